@@ -23,6 +23,7 @@ lint: $(VENV)/installed-test
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
 
 export: $(VENV)/installed-lab
 	"$(BIN)/nbdev-export"

@@ -10,7 +10,11 @@ __all__ = ['entropy', 'mutual_information', 'conditional_mutual_information', 'l
            'metrics', 'studies']
 
 # %% ../nbs/api.ipynb #c8ea0302
+import sys
 from importlib import import_module, metadata
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -18,18 +22,17 @@ if TYPE_CHECKING:
     from commonentropy.app.workbench import Workbench
     from commonentropy.data import synthetic
     from commonentropy.data.crosstab import joint_table
-    from commonentropy.data.encoding import inspect_data
-    from commonentropy.data.reading import read_table
     from commonentropy.data.report import Note, Report
+    from commonentropy.discovery.bootstrap import EdgeFrequencies, bootstrap
+    from commonentropy.discovery.pipeline import fci, pc
     from commonentropy.entropicfci import entropic_fci
     from commonentropy.entropicpc import entropic_pc
     from commonentropy.estimation import CommonEntropy, common_entropy, confounder_bound
+    from commonentropy.files.reading import inspect_data, read_table
     from commonentropy.graphs import metrics
-    from commonentropy.graphs.bootstrap import EdgeFrequencies, bootstrap
     from commonentropy.graphs.causalgraph import CausalGraph
     from commonentropy.graphs.evidence import Explanation
     from commonentropy.graphs.knowledge import Knowledge
-    from commonentropy.graphs.pipeline import fci, pc
     from commonentropy.infergraph import infer_graph
     from commonentropy.information import (
         conditional_mutual_information,
@@ -62,17 +65,16 @@ _GROUPS = {
 _MODULES = {
     "app.workbench": "Workbench",
     "data.crosstab": "joint_table",
-    "data.encoding": "inspect_data",
-    "data.reading": "read_table",
+    "files.reading": "inspect_data read_table",
     "data.report": "Note Report",
     "entropicfci": "entropic_fci",
     "entropicpc": "entropic_pc",
     "estimation": "CommonEntropy common_entropy confounder_bound",
-    "graphs.bootstrap": "EdgeFrequencies bootstrap",
+    "discovery.bootstrap": "EdgeFrequencies bootstrap",
     "graphs.causalgraph": "CausalGraph",
     "graphs.evidence": "Explanation",
     "graphs.knowledge": "Knowledge",
-    "graphs.pipeline": "fci pc",
+    "discovery.pipeline": "fci pc",
     "infergraph": "infer_graph",
     "information": "conditional_mutual_information entropy mutual_information",
     "latentsearch": "Latent Tradeoff latent_search tradeoff",
@@ -92,3 +94,27 @@ if not TYPE_CHECKING:
 
     def __dir__() -> list[str]:
         return sorted([*_GROUPS, *_HOMES, "__version__"])
+
+# %% ../nbs/api.ipynb #45009e5e
+_MOVED = {
+    "commonentropy.data.adult": "commonentropy.datasets",
+    "commonentropy.data.encoding": "commonentropy.files.reading",
+    "commonentropy.data.reading": "commonentropy.files.reading",
+    "commonentropy.data.tuebingen": "commonentropy.datasets",
+    "commonentropy.graphs.bootstrap": "commonentropy.discovery.bootstrap",
+    "commonentropy.graphs.pipeline": "commonentropy.discovery.pipeline",
+    "commonentropy.studies.runner": "commonentropy.runs.runner",
+}
+
+
+class _MovedModules(Loader):
+    "Imports a moved module under its earlier name."
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in _MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(_MOVED[module.__name__])
+
+
+sys.meta_path.append(_MovedModules())

@@ -32,14 +32,14 @@ from commonentropy.app.analysis import (
     parse_options,
     prepare,
 )
-from .checks import check_choice, check_integer, check_new_file
-from .data.adult import load_adult
-from .data.encoding import Encoded
-from .data.limits import find_column
-from .data.reading import read_table
-from .data.report import Report, counted, summary_lines
+from .data.codes import Encoded
+from .data.report import Report, counted, find_column, summary_lines
+from .datasets import load_adult
+from .files.reading import read_table
 from .graphs.causalgraph import footnotes, title_of
 from .graphs.knowledge import Knowledge
+from .saving import check_new_file
+from .validation import check_choice, check_integer
 from .verdicts.verdict import MEANINGS
 
 # %% ../nbs/main.ipynb #e94897ba
@@ -136,7 +136,7 @@ def save(analysis: Analysis, path: Path, overwrite: bool) -> None:
     if path.suffix.lower() in WRITERS:
         WRITERS[path.suffix.lower()](analysis, path, overwrite=overwrite)
         return
-    from commonentropy.display.theme import save_figure
+    from commonentropy.display.plots import save_figure
 
     save_figure(analysis.plot(), path, overwrite=overwrite)
 

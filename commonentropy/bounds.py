@@ -11,19 +11,21 @@ import math
 import numpy as np
 from scipy.special import entr
 
-from .checks import Array
+from .decompositions.low_rank import table_rank
+from .decompositions.lower_bound import leading_masses
 from commonentropy.decompositions.pieces import (
+    Block,
     Pieces,
+    blocks_of,
     cheapest,
     complete,
+    entropy_of_whole,
     gather,
     remainder,
     row_pieces,
 )
-from .decompositions.rank import table_rank
-from .decompositions.reductions import Block, blocks_of, entropy_of_whole
-from .decompositions.tails import leading_masses
 from .information import renyi, table_information
+from .validation import Array
 
 # %% ../nbs/03_bounds.ipynb #adf2b977
 def packed_entropy(tops: Array, order: float = 1) -> float:

@@ -10,15 +10,17 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from .checks import Seed
-from .data.encoding import Bins, Data, Weights, encode
+from .data.codes import Bins, Data, Weights, encode
+from .discovery.independence import TestLike
+from .discovery.orientation import Colliders
+from .discovery.pipeline import learn
 from .entropicpc import PaperConstants, entropic_plan
+from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph
-from .graphs.colliders import Colliders
-from .graphs.independence import TestLike
 from .graphs.knowledge import Knowledge
-from .graphs.pipeline import learn
+from .parallel import Progress
 from .separators import Check
+from .validation import Seed
 
 # %% auto #0
 __all__ = ['entropic_fci']
@@ -46,7 +48,7 @@ def entropic_fci(
     max_iter: int = PaperConstants.max_iter,
     rng: Seed = 0,
     n_jobs: int | None = -1,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> CausalGraph:
     """Learn a partial ancestral graph by FCI, with EntropicPC's rule for separating sets.
 
@@ -61,7 +63,7 @@ def entropic_fci(
     >>> ce.entropic_fci(data.assign(wet=data.rain | data.hose)).kind("rain", "wet")
     'o->'
     """
-    encoded = encode(data, bins=bins, weights=weights)
+    encoded = encode(read_if_path(data), bins=bins, weights=weights)
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
     plan = entropic_plan(
         encoded,

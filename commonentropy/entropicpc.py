@@ -13,32 +13,24 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from commonentropy.checks import (
-    Array,
-    Seed,
-    check_choice,
-    check_flag,
-    check_integer,
-    check_number,
-    check_rng,
-)
-from .data.encoding import Bins, Data, Encoded, Weights, encode
-from .graphs.causalgraph import CausalGraph, Setting
-from .graphs.colliders import Colliders
-from commonentropy.graphs.independence import (
+from .data.codes import Bins, Data, Encoded, Weights, encode
+from commonentropy.discovery.independence import (
     IndependenceRule,
     Outcome,
     Rulings,
     Tester,
     TestLike,
-    on_threads,
 )
+from .discovery.orientation import Colliders
+from .discovery.pipeline import learn
+from .discovery.review import review_skeleton
+from .files.reading import read_if_path
+from .graphs.causalgraph import CausalGraph, Setting
 from .graphs.knowledge import Knowledge
-from .graphs.pipeline import learn
-from .graphs.review import review_skeleton
 from .information import simpler_entropy
-from .kernels.counting import Integers, Measures
+from .kernels.counting import Measures
 from .latentsearch import PAPER_MAX_CMI, check_betas, check_states, paper_estimate
+from .parallel import Progress, on_threads
 from commonentropy.separators import (
     CHECKS,
     USUAL_ALPHA,
@@ -46,6 +38,16 @@ from commonentropy.separators import (
     CheckedRule,
     pair_counts,
     within_budget,
+)
+from commonentropy.validation import (
+    Array,
+    Integers,
+    Seed,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    check_rng,
 )
 
 # %% auto #0
@@ -206,7 +208,7 @@ def entropic_pc(
     max_iter: int = PaperConstants.max_iter,
     rng: Seed = 0,
     n_jobs: int | None = -1,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> CausalGraph:
     """Learn an essential graph by PC, believing only sets that can be a pair's common variable.
 
@@ -245,7 +247,7 @@ def entropic_pc(
       source kind     target
     0   drug  ---  recovered
     """
-    encoded = encode(data, bins=bins, weights=weights)
+    encoded = encode(read_if_path(data), bins=bins, weights=weights)
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
     plan = entropic_plan(
         encoded,

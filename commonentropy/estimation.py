@@ -15,8 +15,23 @@ from numpy.typing import ArrayLike
 from scipy.special import betainccinv, betaincinv, gammaln
 
 from .bounds import lower_bound, packed_entropy, shared_effort, two_row_pieces
-from commonentropy.checks import (
+from .decompositions.lower_bound import leading_masses
+from commonentropy.decompositions.pieces import (
+    Pieces,
+    blocks_of,
+    coarsenings,
+    gather,
+    merge,
+    row_pieces,
+)
+from .decompositions.relaxing import relax
+from .decompositions.search import peel, search
+from .display.text import html_summary
+from .information import renyi, shannon, simpler_entropy, table_information
+from .latentsearch import PAPER_MAX_CMI, Latent, latent_of_run, tradeoff
+from commonentropy.validation import (
     Array,
+    Indices,
     Seed,
     Table,
     TableLike,
@@ -26,20 +41,6 @@ from commonentropy.checks import (
     check_rng,
     check_table,
 )
-from .decompositions.peeling import peel
-from .decompositions.pieces import Pieces, gather, row_pieces
-from commonentropy.decompositions.reductions import (
-    Indices,
-    blocks_of,
-    coarsenings,
-    merge,
-)
-from .decompositions.relaxing import relax
-from .decompositions.search import search
-from .decompositions.tails import leading_masses
-from .display.text import html_summary
-from .information import renyi, shannon, simpler_entropy, table_information
-from .latentsearch import PAPER_MAX_CMI, Latent, latent_of_run, tradeoff
 
 # %% auto #0
 __all__ = ['confounder_bound', 'CommonEntropy', 'common_entropy']

@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from commonentropy.checks import (
+from .latentsearch import PAPER_MAX_CMI, Tradeoff, tradeoff
+from commonentropy.validation import (
     Seed,
     TableLike,
     check_choice,
@@ -19,10 +20,8 @@ from commonentropy.checks import (
     check_rng,
     check_table,
 )
-from .latentsearch import PAPER_MAX_CMI, Tradeoff, tradeoff
 from .verdicts.decision import concluded, judge_entropy, judge_states, opening
-from .verdicts.ordering import standard_order
-from .verdicts.reading import staircase
+from .verdicts.steering import staircase, standard_order
 from .verdicts.thresholds import PAPER_RATIO
 from .verdicts.verdict import GIVEN, Verdict
 

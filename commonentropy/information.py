@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
-from commonentropy.checks import (
+from commonentropy.validation import (
     Array,
     TableLike,
     check_masses,

@@ -15,21 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from commonentropy.checks import (
-    Array,
-    Seed,
-    Table,
-    TableLike,
-    as_numbers,
-    check_flag,
-    check_integer,
-    check_jobs,
-    check_masses,
-    check_number,
-    check_rng,
-    check_table,
-)
-from .display.text import html_summary, progress_bar
+from .display.text import html_summary
 from .information import shannon, simpler_entropy
 from commonentropy.kernels.batches import (
     Batch,
@@ -37,6 +23,20 @@ from commonentropy.kernels.batches import (
     random_starts,
     run_batch,
     starts_from_joints,
+)
+from .parallel import Progress, progress_steps
+from commonentropy.validation import (
+    Array,
+    Seed,
+    Table,
+    TableLike,
+    as_numbers,
+    check_integer,
+    check_jobs,
+    check_masses,
+    check_number,
+    check_rng,
+    check_table,
 )
 
 if TYPE_CHECKING:
@@ -354,7 +354,7 @@ class Tradeoff:
 
     def plot(self, *, max_cmi: float = PAPER_MAX_CMI, ax: Axes | None = None) -> Axes:
         "Draw the runs in the I–H plane, with a line at `max_cmi`."
-        from commonentropy.display.tradeoff import plot_tradeoff
+        from commonentropy.display.plots import plot_tradeoff
 
         ceiling, limit = simpler_entropy(self.table.p), check_number("max_cmi", max_cmi, 0)
         return plot_tradeoff(
@@ -384,7 +384,7 @@ def tradeoff(
     tol: float = 1e-9,
     rng: Seed = 0,
     n_jobs: int | None = None,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Tradeoff:
     """Run LatentSearch once for each β, to trace H(Z) against I(X;Y|Z).
 
@@ -398,7 +398,7 @@ def tradeoff(
         As in `latent_search`. Each run has its own random start. ``tol=0`` is the paper's sweep.
     n_jobs : int, optional
         Threads to use; all cores by default. The result does not depend on it.
-    progress : bool, optional
+    progress : bool or callable, optional
         Whether to show a bar. By default one appears during a long sweep.
 
     Returns
@@ -413,11 +413,8 @@ def tradeoff(
     checked, values, jobs = check_table(table), check_betas(betas), check_jobs(n_jobs)
     max_iter, tol = check_integer("max_iter", max_iter, 1), check_number("tol", tol, 0)
     p, runs = checked.p, len(values)
-    shown = None if progress is None else check_flag("progress", progress)
     starts = random_starts(p, runs, check_states(states, p, runs), check_rng(rng), jobs)
-    with progress_bar(runs, "LatentSearch", shown, unit="run") as bar:
-        batch = run_batch(
-            p, values, starts, max_iter=max_iter, tol=tol, n_jobs=jobs, tick=bar.update
-        )
+    with progress_steps(progress, runs, "LatentSearch", "run") as advance:
+        batch = run_batch(p, values, starts, max_iter=max_iter, tol=tol, n_jobs=jobs, tick=advance)
     measured = batch.entropy, batch.cmi, batch.n_iter, batch.converged
     return Tradeoff(checked, batch.betas, *measured, batch)

@@ -14,10 +14,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import Array, check_choice
 from .data.crosstab import count_cells
-from .estimation import confidence_bound
-from commonentropy.graphs.independence import (
+from commonentropy.discovery.independence import (
     IndependenceRule,
     Outcome,
     Rulings,
@@ -26,7 +24,9 @@ from commonentropy.graphs.independence import (
     in_pieces,
     upper_tail,
 )
-from .kernels.counting import Integers, Measures, pooled
+from .estimation import confidence_bound
+from .kernels.counting import Measures, pooled
+from .validation import Array, Integers, check_choice
 
 # %% ../nbs/06_separators.ipynb #e313fd89
 Mask: TypeAlias = NDArray[np.bool_]

@@ -141,7 +141,6 @@ def test_a_real_process_on_an_ascii_terminal():
 def test_importing_jupyter_does_not_turn_on_progress_bars(capsys):
     import ipykernel.kernelapp  # noqa: F401
 
-    from commonentropy.display.text import progress_bar
+    from commonentropy.parallel import is_watched
 
-    with progress_bar(1, "work") as bar:
-        assert bar.disable
+    assert not is_watched()

@@ -11,9 +11,8 @@ from scipy.optimize import minimize
 
 import commonentropy as ce
 from commonentropy.bounds import binary_common_entropy, lower_bound, two_row_pieces
-from commonentropy.decompositions.heaviest import heaviest_bound, heaviest_mass
+from commonentropy.decompositions.lower_bound import heaviest_bound, heaviest_mass, leading_masses
 from commonentropy.decompositions.search import search
-from commonentropy.decompositions.tails import leading_masses
 from commonentropy.estimation import binomial_limits, confidence_bound, relaxed_bound
 
 pytestmark = pytest.mark.filterwarnings("error")

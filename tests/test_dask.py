@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import commonentropy as ce
-from commonentropy.studies.runner import run_trials
+from commonentropy.runs.runner import run_trials
 
 
 @pytest.fixture(scope="module")

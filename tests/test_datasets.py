@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 import commonentropy as ce
-from commonentropy.data import tuebingen
+from commonentropy import datasets
 
 
 def zipped(members):
@@ -50,7 +50,7 @@ def replies(monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(tuebingen, "OFFICIAL_URL", f"http://127.0.0.1:{server.server_port}/")
+        monkeypatch.setattr(datasets, "OFFICIAL_URL", f"http://127.0.0.1:{server.server_port}/")
         yield queue
         server.shutdown()
 
@@ -101,7 +101,7 @@ def test_an_unwritable_cache_still_gives_the_data(cache, replies):
 def test_the_cdt_copy_gets_official_numbers(cache, tmp_path, monkeypatch):
     content = "SampleID,A,B\n" + "".join(f"pair{i},{i} 0,1 2\n" for i in range(1, 100))
     wheel = {
-        tuebingen.CDT_MEMBER: content,
+        datasets.CDT_MEMBER: content,
         "cdt-0.6.0.dist-info/METADATA": "Metadata-Version: 2.1\nName: cdt\nVersion: 0.6.0\n",
         "cdt-0.6.0.dist-info/WHEEL": "Wheel-Version: 1.0\nTag: py3-none-any\n",
     }
@@ -111,8 +111,8 @@ def test_the_cdt_copy_gets_official_numbers(cache, tmp_path, monkeypatch):
         ce.datasets.load_tuebingen()
     (tmp_path / "cdt-0.6.0-py3-none-any.whl").write_bytes(zipped(wheel))
     with pytest.raises(ValueError, match="checksum"):
-        tuebingen.read_cdt(tmp_path / "cdt-0.6.0-py3-none-any.whl")
-    monkeypatch.setattr(tuebingen, "CDT_SHA256", hashlib.sha256(content.encode()).hexdigest())
+        datasets.read_cdt(tmp_path / "cdt-0.6.0-py3-none-any.whl")
+    monkeypatch.setattr(datasets, "CDT_SHA256", hashlib.sha256(content.encode()).hexdigest())
     pairs = ce.datasets.load_tuebingen()
     own_numbers = {number: pairs[number].cause[0] for number in (1, 51, 56, 70, 72, 104)}
     assert own_numbers == {1: 1, 51: 51, 56: 52, 70: 66, 72: 67, 104: 99}

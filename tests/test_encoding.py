@@ -15,8 +15,8 @@ from pandas.testing import assert_frame_equal
 
 import commonentropy as ce
 from commonentropy.data.binning import quantile_gaps
+from commonentropy.data.codes import encode
 from commonentropy.data.crosstab import pair_table
-from commonentropy.data.encoding import encode
 
 
 def kinds(data, **options):

@@ -11,8 +11,8 @@ from scipy.stats import entropy
 
 import commonentropy as ce
 from commonentropy import entropicpc
-from commonentropy.data.encoding import encode
-from commonentropy.graphs import independence
+from commonentropy.data.codes import encode
+from commonentropy.discovery import independence
 from commonentropy.separators import CHECKS, CheckedRule
 
 QUICK_SWEEP = {"betas": np.linspace(0, 0.1, 8), "max_iter": 100}

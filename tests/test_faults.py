@@ -11,7 +11,7 @@ import pytest
 from graph_truth import ends
 
 import commonentropy as ce
-from commonentropy.graphs.colliders import COLLIDERS
+from commonentropy.discovery.orientation import COLLIDERS
 
 
 @pytest.fixture(params=["pc", "entropic_pc", "fci", "entropic_fci"])
@@ -261,7 +261,7 @@ class TestDenseColumns:
 
 
 def test_possible_dsep_limits_itself_and_says_so(monkeypatch):
-    monkeypatch.setattr("commonentropy.graphs.possible_dsep.BUDGET", 1000)
+    monkeypatch.setattr("commonentropy.discovery.hidden.BUDGET", 1000)
     ring = {frozenset((i, (i + step) % 20)) for i in range(20) for step in (1, 2)}
     graph = ce.fci(TestDenseColumns.data, test=lambda x, y, s: float({x, y} not in ring and not s))
     assert links(graph) == ring and any("max_depth" in notice for notice in graph.notices)

@@ -10,9 +10,9 @@ from causallearn.utils.cit import CIT
 from scipy.stats import chi2, chi2_contingency, entropy
 
 import commonentropy as ce
-from commonentropy.data.encoding import encode
-from commonentropy.graphs import independence, skeleton
-from commonentropy.graphs.independence import IndependenceRule, Outcome
+from commonentropy.data.codes import encode
+from commonentropy.discovery import independence, skeleton
+from commonentropy.discovery.independence import IndependenceRule, Outcome
 from commonentropy.kernels.counting import measure, pooled, prepare
 
 

@@ -148,7 +148,7 @@ def test_ctrl_c_ends_an_endless_sweep_and_its_threads(n_jobs, monkeypatch, ctrl_
     with pytest.raises(KeyboardInterrupt):
         ce.tradeoff(random_table((40, 40)), max_iter=10**12, tol=0, n_jobs=n_jobs)
     for worker in threading.enumerate():
-        if worker.name.startswith("latentsearch"):
+        if worker.name.startswith("commonentropy"):
             worker.join(60)
             assert not worker.is_alive()
 

@@ -14,7 +14,7 @@ from causallearn.utils.DAG2CPDAG import dag2cpdag
 from graph_truth import brute_force_pag, confounded_dag, ends, shuffled_dag
 
 import commonentropy as ce
-from commonentropy.graphs.colliders import COLLIDERS
+from commonentropy.discovery.orientation import COLLIDERS
 from commonentropy.graphs.dags import oracle_for
 
 

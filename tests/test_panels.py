@@ -13,9 +13,8 @@ from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_notebook
 
 from commonentropy import studies
-from commonentropy.display.theme import axes
-from commonentropy.studies.controls import number
-from commonentropy.studies.panel import Panel, live_panel
+from commonentropy.display.plots import axes
+from commonentropy.widgets.panel import Panel, live_panel, number
 
 PANELS = [name for name in studies.__all__ if name.endswith("_panel")]
 
@@ -162,8 +161,8 @@ def test_a_live_panel_shows_errors_as_text_and_recovers():
 
 def test_later_cells_still_show_figures_when_a_panel_drew_first():
     first = """
-from commonentropy.display.theme import axes
-from commonentropy.studies.panel import live_panel
+from commonentropy.display.plots import axes
+from commonentropy.widgets.panel import live_panel
 panel = live_panel("First", axes, {})
 """
     notebook = new_notebook(cells=[new_code_cell(first), new_code_cell("axes();")])

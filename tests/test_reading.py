@@ -19,8 +19,9 @@ from openpyxl import Workbook
 from pandas.testing import assert_frame_equal
 
 import commonentropy as ce
-from commonentropy.data import limits, typed
+from commonentropy.data import report as limits
 from commonentropy.data.report import attached_notes
+from commonentropy.files import sources
 
 rng = np.random.default_rng(0)
 CLEAN = pd.DataFrame(
@@ -409,7 +410,7 @@ def test_parquet_stata_and_spss(tmp_path):
 
 def test_a_missing_package_is_named(monkeypatch):
     content = CLEAN.to_parquet()
-    monkeypatch.setattr(typed, "find_spec", lambda name: None)
+    monkeypatch.setattr(sources, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match="pip install pyarrow"):
         read(content)
 

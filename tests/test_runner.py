@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from commonentropy.studies.cache import read_entries
-from commonentropy.studies.fingerprint import fingerprint
-from commonentropy.studies.runner import run_trials
+from commonentropy.runs.records import fingerprint
+from commonentropy.runs.runner import read_entries, run_trials
 
 GRID = {"scale": [1, 2.5], "name": ["a", "b"]}
 
@@ -160,7 +159,7 @@ def test_an_unwritable_cache_warns_once(folder):
 
 SCRIPT = """
 import os, signal, sys
-from commonentropy.studies.runner import run_trials
+from commonentropy.runs.runner import run_trials
 def trial(*, rng):
     return {"value": rng.random()}
 def report(done, total):

@@ -15,18 +15,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..checks import check_choice, check_integer, nearest
+from ..data.codes import Encoded, encode
 from ..data.crosstab import pair_table
-from ..data.encoding import Encoded, encode
-from ..data.limits import find_column
-from ..data.reading import read_table
+from ..data.report import find_column
+from ..discovery.bootstrap import EdgeFrequencies, bootstrap
+from ..discovery.pipeline import fci, pc
 from ..entropicfci import entropic_fci
 from ..entropicpc import entropic_pc
-from ..graphs.bootstrap import EdgeFrequencies, Progress, bootstrap
+from ..files.reading import read_table
 from ..graphs.causalgraph import CausalGraph, save_edges
-from ..graphs.pipeline import fci, pc
 from ..infergraph import infer_graph
 from ..information import mutual_information
+from ..parallel import Progress
+from ..validation import check_choice, check_integer, nearest
 from ..verdicts.verdict import Verdict
 
 if TYPE_CHECKING:

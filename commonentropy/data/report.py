@@ -7,13 +7,14 @@ __all__ = ['Note', 'Report']
 
 # %% ../../nbs/data/01_report.ipynb #626d846e
 import json
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import pandas as pd
 
 from ..display.text import html_summary
+from ..validation import nearest
 
 # %% ../../nbs/data/01_report.ipynb #acc6d24c
 KINDS = (
@@ -134,3 +135,40 @@ def attached_notes(frame: pd.DataFrame) -> list[Note]:
     stored = json.loads(text)
     names: dict[str | None, Hashable] = {None: None, **{str(name): name for name in frame.columns}}
     return [Note(kind, names[name], text) for kind, name, text in stored["notes"] if name in names]
+
+# %% ../../nbs/data/01_report.ipynb #2c344b90
+MAX_COLUMNS = 5_000
+MAX_CELLS = 10**9
+MAX_BYTES = 2**30
+MAX_TEXTS = 15_000_000
+
+
+def check_size(n_rows: int, n_columns: int) -> None:
+    "Refuse a table with too many columns or cells."
+    if n_columns > MAX_COLUMNS:
+        raise ValueError(
+            f"data has {n_columns:,} columns, and the limit is {MAX_COLUMNS:,}; choose some of "
+            "them, or transpose the table if its variables are in the rows."
+        )
+    if n_rows * n_columns > MAX_CELLS:
+        raise ValueError(
+            f"data has {n_rows:,} rows of {n_columns:,} columns, and the limit is {MAX_CELLS:,} "
+            "cells; take a sample, or count equal rows and pass the counts as weights."
+        )
+
+
+def check_texts(n_texts: int) -> None:
+    "Refuse a file with too many different cells to be cleaned one by one."
+    if n_texts > MAX_TEXTS:
+        raise ValueError(
+            f"The file has more than {MAX_TEXTS:,} different cells, which is the limit: "
+            "load it with pd.read_csv and pass the frame, or save it as Parquet."
+        )
+
+# %% ../../nbs/data/01_report.ipynb #27e5f875
+def find_column(option: str, name: object, names: Sequence[Hashable]) -> int:
+    "The position of the column that an option names."
+    for place, candidate in enumerate(names):
+        if candidate == name:
+            return place
+    raise ValueError(f"{option} names {brief(name)}, which is not a column.{nearest(name, names)}")

@@ -15,7 +15,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import entr
 
-from commonentropy.checks import (
+from ..information import shannon
+from commonentropy.validation import (
     MAX_STATES,
     Array,
     Seed,
@@ -28,7 +29,6 @@ from commonentropy.checks import (
     check_table,
     normalised,
 )
-from ..information import shannon
 
 if TYPE_CHECKING:
     import networkx as nx

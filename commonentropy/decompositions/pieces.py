@@ -6,12 +6,13 @@
 __all__ = []
 
 # %% ../../nbs/decompositions/01_pieces.ipynb #e7d4b9c4
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..information import renyi
+from ..information import renyi, shannon
+from ..validation import Array, Indices
 
 # %% ../../nbs/decompositions/01_pieces.ipynb #e067b3d7
 class Pieces(NamedTuple):
@@ -99,3 +100,130 @@ def settle(table: Array, rough: Pieces, order: float = 1) -> Pieces:
     rows = rough.marginals()[0]
     alive = (rows > 1e-3 * TOLERANCE * table.sum(axis=1, keepdims=True)).any(axis=0)
     return complete(table, shrink(table, Pieces(rough.u[:, alive], rough.v[:, alive])), order)
+
+# %% ../../nbs/decompositions/01_pieces.ipynb #e869ceaf
+def merge(table: Array, row_groups: Indices, column_groups: Indices) -> Array:
+    "Add up the cells of each pair of groups."
+    m, n = row_groups.max() + 1, column_groups.max() + 1
+    cells = (row_groups[:, None] * n + column_groups).ravel()
+    return np.bincount(cells, table.ravel(), m * n).reshape(m, n).astype(float)
+
+
+def proportional_rows(table: Array) -> Indices:
+    "Group the rows, none of them empty, that are multiples of one another."
+    with np.errstate(divide="ignore"):
+        logs = np.log(table) - np.log(table.sum(axis=1, keepdims=True))
+    keys, groups = np.round(logs / (TOLERANCE / 10)) + 0.0, dict[bytes, int]()
+    return np.array([groups.setdefault(key.tobytes(), len(groups)) for key in keys])
+
+# %% ../../nbs/decompositions/01_pieces.ipynb #1bd7aea2
+def connected_parts(table: Array) -> Iterator[tuple[Indices, Indices]]:
+    "The rows and columns of each block."
+    filled = table > 0
+    waiting = filled.any(axis=1)
+    while waiting.any():
+        rows, columns = np.zeros_like(waiting), np.zeros(table.shape[1], dtype=bool)
+        new = np.arange(len(table)) == waiting.argmax()
+        while new.any():
+            rows |= new
+            reached = filled[new].any(axis=0) & ~columns
+            columns |= reached
+            new = filled[:, reached].any(axis=1) & ~rows
+        waiting &= ~rows
+        yield np.flatnonzero(rows), np.flatnonzero(columns)
+
+# %% ../../nbs/decompositions/01_pieces.ipynb #76215f76
+class Side(NamedTuple):
+    "The rows, or the columns, of a block: where each is, its group, and its share of the group."
+
+    places: Indices
+    groups: Indices
+    shares: Array
+
+    def spread(self, factors: Array, size: int) -> Array:
+        "Factors over groups, as factors over the `size` original lines."
+        spread = np.zeros((size, factors.shape[1]))
+        spread[self.places] = factors[self.groups] * self.shares[:, None]
+        return spread
+
+
+def side_of(part: Array, places: Indices) -> Side:
+    "The rows of `part`, which lie at `places` in the whole table."
+    groups, masses = proportional_rows(part), part.sum(axis=1)
+    return Side(places, groups, masses / np.bincount(groups, masses)[groups])
+
+# %% ../../nbs/decompositions/01_pieces.ipynb #9718e6c9
+class Block(NamedTuple):
+    "A connected part of a table, as a distribution `p` without proportional rows or columns."
+
+    p: Array
+    mass: float
+    rows: Side
+    columns: Side
+    turned: bool
+
+    def restore(self, pieces: Pieces, shape: tuple[int, ...]) -> Pieces:
+        "Pieces of `p`, as pieces of the original table."
+        u, v = pieces.transposed() if self.turned else pieces
+        return Pieces(self.rows.spread(u, shape[0]), self.columns.spread(v * self.mass, shape[1]))
+
+
+def blocks_of(table: Array) -> list[Block]:
+    "Split `table` into blocks, and merge what is proportional in each."
+    blocks = []
+    for rows, columns in connected_parts(table):
+        part = table[np.ix_(rows, columns)]
+        sides, mass = (side_of(part, rows), side_of(part.T, columns)), float(part.sum())
+        p = merge(part, sides[0].groups, sides[1].groups) / mass
+        turned = p.shape[0] > p.shape[1]
+        blocks.append(Block(np.ascontiguousarray(p.T) if turned else p, mass, *sides, turned))
+    return blocks
+
+# %% ../../nbs/decompositions/01_pieces.ipynb #f498ca3c
+def entropy_of_whole(masses: Array, entropies: Array, order: float) -> float:
+    "The entropy of a distribution whose parts have these `masses` and, rescaled, `entropies`."
+    if order == 1:
+        return shannon(masses) + float(masses @ entropies)
+    if len(masses) == 1:
+        return float(entropies[0])
+    surprises = entropies - np.log2(masses)
+    if order > 1e15:
+        return float(surprises.min())
+    if abs(order - 1) < 0.1:
+        total = np.log1p(masses @ np.expm1((1 - order) * np.log(2) * surprises)) / np.log(2)
+    else:
+        total = np.logaddexp2.reduce(np.log2(masses) + (1 - order) * surprises)
+    return max(0.0, float(total) / (1 - order))
+
+# %% ../../nbs/decompositions/01_pieces.ipynb #d7a083b8
+def standardised(table: Array) -> tuple[Array, Array, Array]:
+    "The table divided by the roots of its row and column sums, and those roots."
+    rows, columns = (np.sqrt(np.maximum(table.sum(axis=axis), 1e-300)) for axis in (1, 0))
+    return table / rows[:, None] / columns, rows, columns
+
+
+def split_points(points: Array, weights: Array, most: int) -> list[Indices]:
+    "Groupings into 1, 2, ... `most` groups; each cuts the widest group of the last in two."
+    groupings = [np.zeros(len(points), dtype=np.intp)]
+    for new in range(1, most):
+        groups, widest, moved = groupings[-1].copy(), 0.0, np.empty(0, dtype=np.intp)
+        for members in (np.flatnonzero(groups == group) for group in range(groups.max() + 1)):
+            offsets = points[members] - np.average(points[members], 0, weights[members])
+            spreads, axes = np.linalg.eigh((offsets.T * weights[members]) @ offsets)
+            beyond = offsets @ axes[:, -1] > 0
+            if spreads[-1] > widest and 0 < beyond.sum() < len(members):
+                widest, moved = spreads[-1], members[beyond]
+        groups[moved] = min(new, groups.max() + 1)
+        groupings.append(groups)
+    return groupings
+
+# %% ../../nbs/decompositions/01_pieces.ipynb #895296b7
+def coarsenings(table: Array, most: int) -> list[tuple[Indices, Indices]]:
+    "Groupings of rows and of columns; entry k − 1 has at most k groups a side."
+    scaled, rows, columns = standardised(table)
+    left, values, right = np.linalg.svd(scaled, full_matrices=False)
+    sides = [
+        split_points(vectors[:, :most] * values[:most] / roots[:, None], roots**2, most)
+        for vectors, roots in [(left, rows + 1e-9), (right.T, columns + 1e-9)]
+    ]
+    return list(zip(*sides, strict=True))

@@ -13,10 +13,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
-from numpy.typing import NDArray
 
-from ..checks import Array
 from .compiling import compiled
+from ..validation import Array, Integers
 
 # %% ../../nbs/kernels/02_updates.ipynb #b9dd8150
 TINY = 1e-140
@@ -221,9 +220,6 @@ def iterate(
     return steps, moved
 
 # %% ../../nbs/kernels/02_updates.ipynb #d1003c5c
-Integers = NDArray[np.int64]
-
-
 @compiled()
 def living_states(xz: Array, runs: Integers) -> tuple[Integers, int]:
     "Each run's living states, padded with -1, and the length of the longest list."

@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from commonentropy.runs.runner import run_trials
     from commonentropy.studies.accuracy import accuracy_panel, accuracy_study, plot_accuracy
     from commonentropy.studies.adult import adult_panel, adult_study, plot_adult
     from commonentropy.studies.binary import binary_panel, binary_study, plot_binary
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from commonentropy.studies.mediator import mediator_panel, mediator_study, plot_mediator
     from commonentropy.studies.recovery import plot_recovery, recovery_panel, recovery_study
     from commonentropy.studies.rivals import plot_rivals, rivals_panel, rivals_study
-    from commonentropy.studies.runner import run_trials
     from commonentropy.studies.tuebingen import (
         plot_tuebingen,
         tuebingen_browser,
@@ -57,10 +57,12 @@ _STUDIES = (
     "adult",
 )
 _HOMES = {
-    "run_trials": "runner",
-    "tuebingen_browser": "tuebingen",
+    "run_trials": "runs.runner",
+    "tuebingen_browser": "studies.tuebingen",
     **{
-        form.format(name): name for name in _STUDIES for form in ("{}_study", "plot_{}", "{}_panel")
+        form.format(name): f"studies.{name}"
+        for name in _STUDIES
+        for form in ("{}_study", "plot_{}", "{}_panel")
     },
 }
 
@@ -70,7 +72,7 @@ if not TYPE_CHECKING:
         """Import the module that defines `name`."""
         if name not in _HOMES:
             raise AttributeError(f"module 'commonentropy.studies' has no attribute {name!r}")
-        return getattr(import_module(f"commonentropy.studies.{_HOMES[name]}"), name)
+        return getattr(import_module(f"commonentropy.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
         return sorted(_HOMES)

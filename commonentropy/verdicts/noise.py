@@ -7,13 +7,15 @@ __all__ = []
 
 # %% ../../nbs/verdicts/01_noise.ipynb #af253952
 import math
+from bisect import bisect_left
 
 import numpy as np
 from scipy.special import chdtri, softmax, xlogy
 
-from ..checks import Array
+from ..data.synthetic import pair_model, sample_table
 from ..estimation import LARGEST_SAMPLE
 from ..latentsearch import PAPER_MAX_CMI
+from ..validation import Array
 
 # %% ../../nbs/verdicts/01_noise.ipynb #7dacee5b
 def mean_terms(row: float, columns: Array, total: float) -> Array:
@@ -49,3 +51,63 @@ def noise_level(p: Array, n_samples: float | None, confidence: float = 0.95) -> 
 def tolerance(information: float) -> float:
     "The I(X;Y|Z) that counts as none in a known table with this I(X;Y)."
     return min(PAPER_MAX_CMI, information / 100)
+
+# %% ../../nbs/verdicts/01_noise.ipynb #3ab52a08
+RANK_TOLERANCE = 1e-9
+
+
+def occupied(p: Array) -> Array:
+    "The table without its empty rows and columns."
+    return p[np.ix_(p.any(axis=1), p.any(axis=0))]
+
+
+def has_rank_at_most(p: Array, k: int, n_samples: float | None, confidence: float) -> bool:
+    "Whether `p`, which has no empty line, is within noise of a table of rank `k`."
+    if k >= min(p.shape):
+        return True
+    x, y = p.sum(axis=1, keepdims=True), p.sum(axis=0)
+    left, values, right = np.linalg.svd(p / np.sqrt(x) / np.sqrt(y), full_matrices=False)
+    if n_samples is None or values[k] < RANK_TOLERANCE:
+        return bool(values[k] < RANK_TOLERANCE)
+    u = np.eye(len(x)) - left[:, :k] @ left[:, :k].T
+    v = np.eye(len(y)) - right[:k].T @ right[:k]
+    w = p / x / y
+    mean, variance = u.diagonal() @ w @ v.diagonal(), 2 * np.sum(w * (u**2 @ w @ v**2))
+    limit = variance / (2 * mean) * chdtri(2 * mean**2 / variance, 1 - confidence)
+    return bool(n_samples * np.sum(values[k:] ** 2) <= limit)
+
+
+def visible_rank(p: Array, n_samples: float | None, confidence: float) -> int:
+    "The least rank that the table does not reject."
+    ranks = range(1, min(p.shape) + 1)
+    return 1 + bisect_left(ranks, True, key=lambda k: has_rank_at_most(p, k, n_samples, confidence))
+
+# %% ../../nbs/verdicts/01_noise.ipynb #7af79e1d
+def with_margins_of(table: Array, p: Array) -> Array:
+    "Rescale the rows and columns of `table` towards the margins of `p`; its rank stays."
+    for axis in (0, 1) * 3:
+        table = table * (p.sum(axis=axis, keepdims=True) / table.sum(axis=axis, keepdims=True))
+    return table
+
+
+def rank_is_telling(
+    p: Array, k: int, n_samples: float | None, confidence: float, share: float
+) -> bool:
+    "Whether at most `share` of the samples from triangle tables like `p` pass for rank `k`."
+    if n_samples is None or k >= min(p.shape):
+        return bool(k < min(p.shape))
+    rng, rows = np.random.default_rng(0), min(round(n_samples), 10**15)
+
+    def passes() -> bool:
+        model = pair_model("triangle", p.shape, latent=[0.75, 0.25], rng=rng)
+        sample = sample_table(with_margins_of(model.table, p), rows, rng=rng)
+        return has_rank_at_most(occupied(sample / rows), k, rows, confidence)
+
+    trials = int(np.clip(100_000 // p.size, 20, 100))
+    return sum(passes() for _ in range(trials)) <= share * trials
+
+# %% ../../nbs/verdicts/01_noise.ipynb #f5f60500
+def proved_rank(p: Array, n_samples: float, confidence: float) -> int:
+    "A lower confidence bound on the rank of the table from which `p` was sampled."
+    error = (1 + math.sqrt(-math.log1p(-confidence))) / math.sqrt(n_samples)
+    return max(1, int(np.sum(np.linalg.svd(p, compute_uv=False) > error)))
