@@ -90,9 +90,18 @@ def test_pcalg_gives_up_below_ten_rows_a_degree_and_discounts_empty_cells():
     data = pd.DataFrame(cells, columns=list("xysn"))
     rule = rule_for(data, "g2-pcalg", weights="n")
     g2 = rule.tester.measure(np.array([[0, 1, 2]])).g2[0]
-    assert rule(0, 1, [2]).p_value == pytest.approx(chi2.sf(g2, 3 - 1))
+    # Three strata of one df each, one empty cell, and 4 (2 - 3) for a set that is not binary.
+    assert rule(0, 1, [2]).p_value == pytest.approx(chi2.sf(g2, 3 - (1 - 4)))
     fewer = data.assign(n=data["n"] * 29 / data["n"].sum())
     assert rule_for(fewer, "g2-pcalg", weights="n")(0, 1, [2]).p_value == 1
+
+
+def test_pcalg_counts_only_the_strata_that_occur_from_five_columns_on():
+    strata = [(0, 0, 0, 0, 0), (1, 1, 1, 1, 1), (0, 1, 0, 1, 0)]
+    cells = [(x, y, *s, 60 + 9 * (x == y)) for x in (0, 1) for y in (0, 1) for s in strata]
+    rule = rule_for(pd.DataFrame(cells), "g2-pcalg", weights=7)
+    g2 = rule.tester.measure(np.arange(7)[None]).g2[0]
+    assert rule(0, 1, [2, 3, 4, 5, 6]).p_value == pytest.approx(chi2.sf(g2, 1))  # 32 - 4 * 29 < 1
 
 
 def test_each_test_uses_the_rows_that_have_its_columns():

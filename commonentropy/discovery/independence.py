@@ -33,11 +33,14 @@ def upper_tail(statistic: Array, df: Array | Integers) -> Array:
 
 def pcalg_p_values(measures: Measures, states: Integers) -> Array:
     "The p-values of pcalg's G² test; `states` holds the states of each query's columns."
+    depth = states.shape[1] - 2
     log_strata = np.log(states[:, 2:]).sum(axis=1)
-    strata = np.rint(np.exp(np.minimum(log_strata, 100)))
-    df = (states[:, 0] - 1) * (states[:, 1] - 1) * strata
-    empty = states[:, 0] * states[:, 1] * strata - measures.cells if states.shape[1] > 2 else 0
-    p_values = upper_tail(measures.g2, np.maximum(df - empty, 1))
+    possible = np.rint(np.exp(np.minimum(log_strata, 100)))  # capped, so that it cannot overflow
+    df = (states[:, 0] - 1) * (states[:, 1] - 1) * possible
+    strata = possible if depth < 5 else measures.strata
+    empty = states[:, 0] * states[:, 1] * strata - measures.cells
+    discount = empty + 4 * (2.0**depth - strata) if depth else 0
+    p_values = upper_tail(measures.g2, np.maximum(df - discount, 1))
     return np.where(measures.rows < 10 * df, 1.0, p_values)
 
 # %% ../../nbs/discovery/01_independence.ipynb #ff497673
