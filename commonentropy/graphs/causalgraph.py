@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..data.codes import Encoded
 from ..data.report import Note, Report, counted, find_column, summary_lines
 from ..display.text import html_summary, html_table, save_csv
 from .evidence import Evidence, Explanation, explain_pair
@@ -231,7 +232,7 @@ def plot_graph(graph: CausalGraph, against: CausalGraph | None, ax: Axes | None)
     return draw_against(names, numbered(graph, names), numbered(against, names), ax)
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #b8454c41
-MEANINGS = {
+EDGE_MEANINGS = {
     "-->": "causes",
     "---": "direction unknown",
     "<->": "hidden common cause",
@@ -256,7 +257,9 @@ def footnotes(graph: CausalGraph) -> list[str]:
     "The key to the marks in use, then the notices."
     used = {link.kind for link in graph._links}
     selection = {"---": "both cause selection"} if graph.settings.get("selection_bias") else {}
-    key = [f"{kind} {meaning}" for kind, meaning in (MEANINGS | selection).items() if kind in used]
+    key = [
+        f"{kind} {meaning}" for kind, meaning in (EDGE_MEANINGS | selection).items() if kind in used
+    ]
     return [*([f"key: {'; '.join(key)}"] if key else []), *notice_lines(graph)]
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #d350b8d4
@@ -318,6 +321,8 @@ class CausalGraph:
     report: Report = Report()
     _search_notices: tuple[str, ...] = ()
     _evidence: Evidence = field(default_factory=Evidence, hash=False)
+    _data: Encoded | None = field(default=None, compare=False)
+    _learn_again: Callable[..., CausalGraph] | None = field(default=None, compare=False)
 
     @staticmethod
     def from_edges(

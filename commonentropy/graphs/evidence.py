@@ -9,7 +9,7 @@ __all__ = ['Explanation']
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ from .marks import ARROW, TAIL, Claim, Orientation
 from ..validation import NodePair
 
 # %% ../../nbs/graphs/05_evidence.ipynb #fdfed2bc
-class Trial(NamedTuple):
+class TriedSet(NamedTuple):
     "One set that was tried for a pair, and what came of it."
 
     given: tuple[int, ...]
@@ -30,26 +30,41 @@ class Trial(NamedTuple):
     reason: str
 
 
+Trial = TriedSet
+Support = Literal["firm", "doubtful"]
+Direction = Literal["given", "firm", "contested", "unknown"]
+
+
+class Trust(NamedTuple):
+    "How far to trust one edge. None stands for what was not measured."
+
+    strength: float | None = None
+    support: Support | None = None
+    direction: Direction = "unknown"
+    caveat: str = ""
+
+
 @dataclass(frozen=True)
 class Evidence:
     "All that a search found out, pair by pair."
 
-    trials: dict[NodePair, tuple[Trial, ...]] = field(default_factory=dict)
+    trials: dict[NodePair, tuple[TriedSet, ...]] = field(default_factory=dict)
     n_tests: dict[NodePair, int] = field(default_factory=dict)
     separating_sets: dict[NodePair, tuple[tuple[int, ...], ...]] = field(default_factory=dict)
     reasons: dict[NodePair, tuple[str, ...]] = field(default_factory=dict)
     conflicts: dict[NodePair, tuple[str, ...]] = field(default_factory=dict)
     untestable: tuple[NodePair, ...] = ()
+    trust: dict[NodePair, Trust] = field(default_factory=dict)
 
 # %% ../../nbs/graphs/05_evidence.ipynb #e7d0f123
-def quoted(name: Hashable) -> str:
+def quote_name(name: Hashable) -> str:
     "A column's name as it stands in a sentence."
     return repr(str(name)) if isinstance(name, str) else str(name)
 
 
-def told(claim: Claim, names: Sequence[Hashable]) -> str:
+def reason_with_names(claim: Claim, names: Sequence[Hashable]) -> str:
     "A claim's reason, with the user's names in its gaps."
-    return claim.reason.format(*(quoted(names[node]) for node in claim.nodes))
+    return claim.reason.format(*(quote_name(names[node]) for node in claim.nodes))
 
 
 def reasons_in(
@@ -63,13 +78,15 @@ def reasons_in(
         both = graph.reasons.get((b, a)) == claim
         if both and graph.directed(b, a):
             continue
-        what = f"{'Tail' if graph.marks[a, b] == TAIL else 'Arrowhead'} at {quoted(names[b])}"
+        what = f"{'Tail' if graph.marks[a, b] == TAIL else 'Arrowhead'} at {quote_name(names[b])}"
         what = "Direction" if both and graph.directed(a, b) else what
-        reasons[min(a, b), max(a, b)].append(f"{what}: {told(claim, names)}.")
+        reasons[min(a, b), max(a, b)].append(f"{what}: {reason_with_names(claim, names)}.")
     for a, b, c in sorted(graph.unsure):
         if graph.marks[a, b] != ARROW and graph.marks[b, a] != ARROW:
-            doubt = Claim((), "It is unclear if {1} is a collider between {0} and {2}.", (a, b, c))
-            reasons[min(a, b), max(a, b)].append(told(doubt, names))
+            unclear = Claim(
+                (), "It is unclear if {1} is a collider between {0} and {2}.", (a, b, c)
+            )
+            reasons[min(a, b), max(a, b)].append(reason_with_names(unclear, names))
     return {pair: tuple(sentences) for pair, sentences in reasons.items()}
 
 # %% ../../nbs/graphs/05_evidence.ipynb #f269b729
@@ -79,7 +96,7 @@ def conflicts_in(graph: Orientation, names: Sequence[Hashable]) -> dict[NodePair
     for claim, why in graph.refused.items():
         lost = {(min(a, b), max(a, b)) for a, b, mark in claim.marks if graph.marks[a, b] != mark}
         for pair in lost:
-            conflicts[pair].append(f"Refused, because {why}: {told(claim, names)}.")
+            conflicts[pair].append(f"Refused, because {why}: {reason_with_names(claim, names)}.")
     return {pair: tuple(conflicts[pair]) for pair in sorted(conflicts)}
 
 # %% ../../nbs/graphs/05_evidence.ipynb #1dccdc7f
@@ -114,24 +131,24 @@ class Explanation:
         return "\n  ".join([self.headline, *lines])
 
     def _repr_html_(self) -> str:
-        table = html_table(telling(self.tests)) if len(self.tests) else ""
+        table = html_table(tests_to_print(self.tests)) if len(self.tests) else ""
         rest = html_summary("", left_out(self.tests))
         return html_summary(self.headline, self.reasons) + table + rest
 
 # %% ../../nbs/graphs/05_evidence.ipynb #8b821cb6
-SHOWN = 8
+MAX_TESTS_PRINTED = 8
 
 
 def braces(names: Sequence[Hashable]) -> str:
     "A set of names as text."
-    return "{" + ", ".join(map(quoted, names)) + "}"
+    return "{" + ", ".join(map(quote_name, names)) + "}"
 
 
-def telling(tests: pd.DataFrame) -> pd.DataFrame:
+def tests_to_print(tests: pd.DataFrame) -> pd.DataFrame:
     "The few tests worth printing, in the order tried, with sets and numbers written for people."
     first = tests["outcome"].isin(["separates", "inseparable"]) | (tests["given"].map(len) == 0)
     shown = tests.loc[
-        (2 * first + tests["p_value"]).astype(float).nlargest(SHOWN).index
+        (2 * first + tests["p_value"]).astype(float).nlargest(MAX_TESTS_PRINTED).index
     ].sort_index()
     return shown[["outcome", "p_value", "rows", "given", "reason"]].assign(
         given=[braces(given) for given in shown["given"]],
@@ -143,7 +160,7 @@ def telling(tests: pd.DataFrame) -> pd.DataFrame:
 def lines_of(tests: pd.DataFrame) -> list[str]:
     "The telling tests as plain text, with the reason under each set that was not believed."
     lines = []
-    for outcome, p_value, rows, given, reason in telling(tests).itertuples(index=False):
+    for outcome, p_value, rows, given, reason in tests_to_print(tests).itertuples(index=False):
         lines.append(f"{outcome:<11} p = {p_value:<8} {rows} rows  given {given}")
         if outcome not in ("dependent", "separates"):
             lines.append(f"{'':<11} because {reason}")
@@ -152,7 +169,11 @@ def lines_of(tests: pd.DataFrame) -> list[str]:
 
 def left_out(tests: pd.DataFrame) -> list[str]:
     "A line that counts the tests not printed, if there are any."
-    return [f"... and {len(tests) - SHOWN:,} more sets, in .tests"] if len(tests) > SHOWN else []
+    return (
+        [f"... and {len(tests) - MAX_TESTS_PRINTED:,} more sets, in .tests"]
+        if len(tests) > MAX_TESTS_PRINTED
+        else []
+    )
 
 # %% ../../nbs/graphs/05_evidence.ipynb #4f48a3ae
 def why_linked(evidence: Evidence, pair: NodePair, names: Sequence[Hashable]) -> list[str]:
@@ -176,7 +197,7 @@ def explain_pair(
     evidence: Evidence, report: Report, names: Sequence[Hashable], a: int, b: int, kind: str | None
 ) -> Explanation:
     "The explanation for columns a and b, whose edge reads `kind` from a to b."
-    pair, x, y = (min(a, b), max(a, b)), quoted(names[a]), quoted(names[b])
+    pair, x, y = (min(a, b), max(a, b)), quote_name(names[a]), quote_name(names[b])
     reasons = [*why_linked(evidence, pair, names), *evidence.reasons.get(pair, ())]
     if kind in ("---", "o-o") and pair in evidence.trials and pair not in evidence.conflicts:
         reasons += [] if pair in evidence.reasons else ["No collider or rule gives a direction."]
@@ -186,5 +207,5 @@ def explain_pair(
     return Explanation(
         f"{x} {kind} {y}" if kind else f"No edge between {x} and {y}",
         (*reasons, *evidence.conflicts.get(pair, ()), *notes),
-        pd.DataFrame(rows, columns=list(Trial._fields)),
+        pd.DataFrame(rows, columns=list(TriedSet._fields)),
     )

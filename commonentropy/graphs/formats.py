@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .evidence import Evidence, Trial
+from .evidence import Evidence, TriedSet, Trust
 from ..saving import FilePath, save_bytes
 from ..validation import Edge
 
@@ -83,12 +83,13 @@ def load_evidence(records: Json) -> Evidence:
         return {tuple(record["pair"]): load(record[key]) for record in records if key in record}
 
     return Evidence(
-        each("trials", lambda trials: tuple(Trial(tuple(t[0]), *t[1:]) for t in trials)),
+        each("trials", lambda trials: tuple(TriedSet(tuple(t[0]), *t[1:]) for t in trials)),
         each("n_tests", int),
         each("separating_sets", lambda sets: tuple(map(tuple, sets))),
         each("reasons", tuple),
         each("conflicts", tuple),
         tuple(each("untestable", bool)),
+        each("trust", lambda trust: Trust(*trust)),
     )
 
 # %% ../../nbs/graphs/06_formats.ipynb #b902247e

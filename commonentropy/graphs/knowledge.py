@@ -77,14 +77,14 @@ def refuse_contradictions(
     tier = {name: number for number, names in enumerate(tiers) for name in names}
     for start in dict.fromkeys(cause for cause, _ in required):
         for path in required_paths(start, required):
-            told, end = " --> ".join(map(repr, path)), path[-1]
+            arrows, end = " --> ".join(map(repr, path)), path[-1]
             if len(path) == 2 and (start, end) in forbidden:
-                raise ValueError(f"{told} is both required and forbidden: remove one.")
+                raise ValueError(f"{arrows} is both required and forbidden: remove one.")
             if end == start:
-                raise ValueError(f"The required edges form a cycle, {told}: remove one of them.")
+                raise ValueError(f"The required edges form a cycle, {arrows}: remove one of them.")
             if start in tier and end in tier and tier[end] < tier[start]:
                 raise ValueError(
-                    f"The required {told} goes against the tiers, which put {end!r} before "
+                    f"The required {arrows} goes against the tiers, which put {end!r} before "
                     f"{start!r}: change the tiers or the required edges."
                 )
 
@@ -150,7 +150,7 @@ def constraints_of(knowledge: Knowledge | None, names: Sequence[Name]) -> Constr
     return Constraints(later, required, forbidden, absent)
 
 # %% ../../nbs/graphs/04_knowledge.ipynb #b0f401cc
-def informed(adjacent: Flags, known: Constraints, hidden: bool) -> Orientation:
+def orient_by_knowledge(adjacent: Flags, known: Constraints, hidden: bool) -> Orientation:
     "The skeleton with the marks that knowledge alone gives it."
     graph = Orientation(adjacent, known.later)
     graph.forbidden = known.forbidden
@@ -164,3 +164,6 @@ def informed(adjacent: Flags, known: Constraints, hidden: bool) -> Orientation:
     banned = [(a, b) for a, b in sorted(known.forbidden) if adjacent[a, b]]
     grant(graph, [not_from(a, b, "{0} --> {1} is forbidden") for a, b in banned])
     return graph
+
+
+informed = orient_by_knowledge

@@ -24,7 +24,7 @@ from commonentropy.graphs.marks import (
 )
 
 # %% ../../nbs/graphs/03_meek.ipynb #8c987220
-def no_new_collider(graph: Orientation) -> Iterator[Claim]:
+def meek_rule_1(graph: Orientation) -> Iterator[Claim]:
     "Rule 1: a --> b - c with a and c apart gives b --> c."
     reason = "{0} --> {1}, and {1} is no collider between {0} and {2} (Meek's rule 1)"
     for b, c in graph.circles():
@@ -33,7 +33,7 @@ def no_new_collider(graph: Orientation) -> Iterator[Claim]:
                 yield Claim(arrow(b, c), reason, (a, b, c))
 
 # %% ../../nbs/graphs/03_meek.ipynb #9956c927
-def no_cycle(graph: Orientation) -> Iterator[Claim]:
+def meek_rule_2(graph: Orientation) -> Iterator[Claim]:
     "Rule 2: a - c gives a --> c if the reverse would close a cycle or cross the tiers."
     reason = "{1} --> {0} would close a cycle or lead back to an earlier tier (Meek's rule 2)"
     _, causes, barred = graph.state
@@ -42,7 +42,7 @@ def no_cycle(graph: Orientation) -> Iterator[Claim]:
             yield Claim(arrow(a, c), reason, (a, c))
 
 # %% ../../nbs/graphs/03_meek.ipynb #a16a1963
-def two_parents(graph: Orientation) -> Iterator[Claim]:
+def meek_rule_3(graph: Orientation) -> Iterator[Claim]:
     "Rule 3: a - c --> b and a - d --> b with c and d apart give a --> b."
     reason = "{1} --> {0} would force a cycle, or a collider {2} --> {0} <-- {3} (Meek's rule 3)"
     for a, b in graph.circles():
@@ -52,7 +52,7 @@ def two_parents(graph: Orientation) -> Iterator[Claim]:
                 yield Claim(arrow(a, b), reason, (a, b, c, d))
 
 
-def chain_of_parents(graph: Orientation) -> Iterator[Claim]:
+def meek_rule_4(graph: Orientation) -> Iterator[Claim]:
     "Rule 4: a - c --> d --> b with c and b apart gives a --> b."
     reason = "{1} --> {0} would force a cycle, or a collider {2} --> {0} <-- {1} (Meek's rule 4)"
     for a, b in graph.circles():
@@ -65,7 +65,7 @@ def chain_of_parents(graph: Orientation) -> Iterator[Claim]:
 # %% ../../nbs/graphs/03_meek.ipynb #c3b0b9b5
 def complete_essential_graph(graph: Orientation) -> Marks:
     "Apply Meek's rules to the end, and return the marks with open edges as ---."
-    propagate(graph, [no_cycle, no_new_collider, two_parents, chain_of_parents])
+    propagate(graph, [meek_rule_2, meek_rule_1, meek_rule_3, meek_rule_4])
     return np.where(graph.marks == CIRCLE, TAIL, graph.marks).astype(np.int8)
 
 # %% ../../nbs/graphs/03_meek.ipynb #c399119d
