@@ -18,6 +18,7 @@ from ..validation import MAX_STATES, Array, check_integer
 
 # %% ../../nbs/data/02_binning.ipynb #85320552
 Gaps: TypeAlias = NDArray[np.intp]
+SMALLEST_PART = 1 / 4  # of the ideal size of a bin
 
 
 def nearest_gaps(below: Array, targets: Array) -> Gaps:
@@ -39,23 +40,27 @@ def quantile_gaps(counts: Array, n_bins: int) -> Gaps:
         halves = np.setdiff1d(nearest_gaps(below, (ends[:-1] + ends[1:]) / 2), gaps)
         inside = np.searchsorted(gaps, halves)
         smaller = np.minimum(below[halves] - ends[inside], ends[inside + 1] - below[halves])
-        if not (smaller >= ideal / 4).any():
+        allowed = smaller >= SMALLEST_PART * ideal
+        if not allowed.any():
             break
-        size = np.where(smaller >= ideal / 4, np.diff(ends)[inside], 0)
+        size = np.where(allowed, np.diff(ends)[inside], 0)
         gaps = np.union1d(gaps, [halves[size.argmax()]])
     return gaps
 
 # %% ../../nbs/data/02_binning.ipynb #514a4bf5
+MOST_DEFAULT_BINS = 8
+
+
 def default_bins(n_rows: float) -> int:
     "The largest k from 2 to 8 whose fourth power is at most the number of rows."
-    return max(k for k in range(2, 9) if k == 2 or k**4 <= n_rows)
+    return max(k for k in range(2, MOST_DEFAULT_BINS + 1) if k == 2 or k**4 <= n_rows)
 
 # %% ../../nbs/data/02_binning.ipynb #980a785e
 RuleLike: TypeAlias = int | str | tuple[str, int] | Sequence[float] | Sequence[str] | Array
 
 
 @dataclass(frozen=True)
-class Rule:
+class BinningRule:
     "A checked binning rule."
 
     method: Literal["quantile", "width", "points", "none"] = "quantile"
@@ -63,17 +68,17 @@ class Rule:
     points: tuple[object, ...] = ()
 
 
-def check_rule(rule: object, name: str = "bins") -> Rule:
-    "Any of the ways to write a rule, as a `Rule`."
+def check_rule(rule: object, name: str = "bins") -> BinningRule:
+    "Any of the ways to write a rule, as a `BinningRule`."
     match rule.tolist() if isinstance(rule, np.ndarray | np.generic | pd.Index) else rule:
         case "quantile" | "width" | "none" as method:
-            return Rule(method)
+            return BinningRule(method)
         case int(n_bins):
-            return Rule("quantile", check_integer(name, n_bins, 2, MAX_STATES))
+            return BinningRule("quantile", check_integer(name, n_bins, 2, MAX_STATES))
         case ["quantile" | "width" as method, n_bins]:
-            return Rule(method, check_integer(name, n_bins, 2, MAX_STATES))
+            return BinningRule(method, check_integer(name, n_bins, 2, MAX_STATES))
         case [*points] if 0 < len(points) < MAX_STATES:
-            return Rule("points", points=tuple(points))
+            return BinningRule("points", points=tuple(points))
     raise ValueError(
         f"{name} must be a number of bins, a list of cut points, 'quantile', 'width', "
         f"('width', number) or 'none', not {rule!r:.60}."
@@ -99,7 +104,7 @@ def width_gaps(values: pd.Index, n_bins: int) -> Gaps:
     return np.searchsorted(numbers, np.linspace(low, high, n_bins + 1)[1:-1], side="right")
 
 
-def find_gaps(values: pd.Index, counts: Array, rule: Rule, n_rows: float, name: str) -> Gaps:
+def find_gaps(values: pd.Index, counts: Array, rule: BinningRule, n_rows: float, name: str) -> Gaps:
     "Where a rule cuts sorted distinct values. No bin is empty."
     n_bins = rule.n_bins or default_bins(n_rows)
     if rule.method == "points":
@@ -111,14 +116,19 @@ def find_gaps(values: pd.Index, counts: Array, rule: Rule, n_rows: float, name: 
     return np.unique(gaps[(gaps > 0) & (gaps < len(values))])
 
 # %% ../../nbs/data/02_binning.ipynb #075b6667
+def is_whole(values: pd.Index) -> bool:
+    "Whether all values are whole numbers."
+    if values.dtype.kind != "f":
+        return values.dtype.kind in "iu"
+    return bool(np.isfinite(values).all() and (np.floor(values) == values).all())
+
+
 def value_labels(values: pd.Index) -> list[str]:
     "Short text for each value, and different text for different values."
-    if (
-        values.dtype.kind != "f"
-        or (np.abs(values) < 1e15).all()
-        and (np.floor(values) == values).all()
-    ):
-        return list((values.astype("int64") if values.dtype.kind == "f" else values).astype(str))
+    if values.dtype.kind != "f":
+        return list(values.astype(str))
+    if is_whole(values) and (np.abs(values) < 1e15).all():  # a float holds 15 digits exactly
+        return list(values.astype("int64").astype(str))
     for digits in range(3, 18):
         labels = [f"{float(f'{value:.{digits}g}'):.{max(digits, 12)}g}" for value in values]
         if len(set(labels)) == values.nunique():

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .binning import Rule, RuleLike, check_rule
+from .binning import BinningRule, RuleLike, check_rule
 from commonentropy.data.codes import (
-    FEW,
+    FEW_VALUES,
     Bins,
     Codes,
     Column,
@@ -75,7 +75,7 @@ def as_cells(values: object, name: str) -> pd.Series:
     return values.rename(name if own_name in (None, "") else own_name)
 
 
-def pair_rules(bins: object, columns: list[Column]) -> list[Rule | None]:
+def pair_rules(bins: object, columns: list[Column]) -> list[BinningRule | None]:
     "The rule of each of two columns, or None where it is to be guessed."
     if isinstance(bins, Mapping):
         own, _ = check_bins(bins, [column.name for column in columns])
@@ -87,7 +87,7 @@ def pair_rules(bins: object, columns: list[Column]) -> list[Rule | None]:
     ):
         return [None if rule is None else check_rule(rule) for rule in bins]
     rule = None if bins is None else check_rule(bins)
-    return [rule if column.measured or rule == Rule("none") else None for column in columns]
+    return [rule if column.measured or rule == BinningRule("none") else None for column in columns]
 
 # %% ../../nbs/data/04_crosstab.ipynb #7ff8e79d
 def joint_table(
@@ -124,9 +124,13 @@ def joint_table(
     pair, numbers, notes = paired_rows(x, y, weights)
     columns = [make_column(name, cells, numbers) for name, cells in pair.items()]
     for i, rule in enumerate(pair_rules(bins, columns)):
-        if rule is None and 1 < len(columns[i].values) <= FEW and reason_to_set_aside(columns[i]):
+        if (
+            rule is None
+            and 1 < len(columns[i].values) <= FEW_VALUES
+            and reason_to_set_aside(columns[i])
+        ):
             continue  # so few values do no harm, whatever they are
-        columns[i], found = discretize(columns[i], rule, Rule())
+        columns[i], found = discretize(columns[i], rule, BinningRule())
         if found and found[0].kind == "set aside":
             raise ValueError(f"{brief(columns[i].name)} cannot be tabulated: {found[0].message}.")
         notes += found

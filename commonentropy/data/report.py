@@ -7,9 +7,12 @@ __all__ = ['Note', 'Report']
 
 # %% ../../nbs/data/01_report.ipynb #626d846e
 import json
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import groupby
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -17,7 +20,7 @@ from ..display.text import html_summary
 from ..validation import nearest
 
 # %% ../../nbs/data/01_report.ipynb #acc6d24c
-KINDS = (
+NOTE_KINDS = (
     *("hint", "ambiguous", "set aside", "constant", "copy"),
     *("merged", "binned", "missing", "weights", "read"),
 )
@@ -73,10 +76,36 @@ class Note:
         where = "" if self.column is None else f"{brief(self.column)}: "
         return f"{self.kind}: {where}{self.message}"
 
+# %% ../../nbs/data/01_report.ipynb #6e4e5b41
+Spelling: TypeAlias = Callable[[str, object], str]
+
+
+def as_argument(name: str, value: object = ...) -> str:
+    "An option as it is written in a Python call."
+    return f"{name}={'' if value is ... else repr(value)}"
+
+
+SPELLING: ContextVar[Spelling] = ContextVar("spelling", default=as_argument)
+
+
+def option(name: str, value: object = ...) -> str:
+    "An option as the user would type it."
+    return SPELLING.get()(name, value)
+
+
+@contextmanager
+def options_spelled(spelling: Spelling) -> Iterator[None]:
+    "Within this block, messages name their options in another way."
+    token = SPELLING.set(spelling)
+    try:
+        yield
+    finally:
+        SPELLING.reset(token)
+
 # %% ../../nbs/data/01_report.ipynb #a439c2db
 def summary_lines(notes: Iterable[Note], most: int = 8) -> list[str]:
     "One line for each note, the urgent kinds first, and at most `most` lines of a kind."
-    rank = {kind: place for place, kind in enumerate(KINDS)}
+    rank = {kind: place for place, kind in enumerate(NOTE_KINDS)}
     ordered = sorted(notes, key=lambda note: rank.get(note.kind, len(rank)))
     lines = []
     for kind, group in groupby(ordered, key=lambda note: note.kind):
