@@ -247,7 +247,7 @@ def html_picture(ax: Axes, description: str) -> str:
     return f'<img src="{source}" alt="{description}" style="{style}">'
 
 # %% ../../nbs/display/04_drawing.ipynb #06d8f9fa
-PARTS = {"A → B": BLUE, "A ← B": ORANGE, "no direction": GREY, "A ↔ B": GREEN}
+DIRECTION_COLOURS = {"A → B": BLUE, "A ← B": ORANGE, "no direction": GREY, "A ↔ B": GREEN}
 
 
 def pair_label(a: object, b: object) -> str:
@@ -258,12 +258,14 @@ def pair_label(a: object, b: object) -> str:
 
 @themed
 def plot_shares(pairs: Sequence[tuple[object, object]], shares: Array, ax: Axes | None) -> Axes:
-    "A bar for each pair, split by its row of `shares` into the four `PARTS`."
+    "A bar for each pair, split by its row of `shares` into the four directions."
     texts = [pair_label(a, b) for a, b in pairs]
     width = 4.5 + 0.075 * max(map(len, texts), default=0)
     ax, rows = axes(ax, size=(width, 1.2 + 0.24 * len(pairs))), np.arange(len(pairs))
     lefts = shares.cumsum(axis=1) - shares
-    for (part, shade), share, left in zip(PARTS.items(), shares.T, lefts.T, strict=True):
+    for (part, shade), share, left in zip(
+        DIRECTION_COLOURS.items(), shares.T, lefts.T, strict=True
+    ):
         if share.any():
             ax.barh(rows, share, left=left, color=shade, label=part, lw=0)
     ax.set_yticks(rows, texts, fontfamily=font_for(texts).get_family())

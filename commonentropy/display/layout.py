@@ -17,12 +17,13 @@ from scipy.sparse import csr_array, vstack
 
 from ..validation import Array, Indices, NodePair
 
-# %% ../../nbs/display/03_layout.ipynb #ffcea380
+# %% ../../nbs/display/03_layout.ipynb #d30629f0
 Flow: TypeAlias = "nx.DiGraph[int]"
 
 PORT = 11.0  # between two edges that meet one side of a box
 SPACE = 7.0  # kept free on either side of a box or a passing edge
 STUB = 9.0  # the straight end of an edge, which carries its mark
+LONGEST_LINE = 5  # an undirected group of at most this many nodes is laid out from its rim
 
 
 class Layout(NamedTuple):
@@ -40,7 +41,7 @@ def flow_of(n_nodes: int, arrows: Sequence[NodePair], links: Sequence[NodePair])
     depth: dict[int, int] = {}
     for group in nx.connected_components(loose):
         reach = [nx.single_source_shortest_path_length(loose, root) for root in sorted(group)]
-        line = not any(group & set(pair) for pair in arrows) and len(group) <= 5
+        line = not any(group & set(pair) for pair in arrows) and len(group) <= LONGEST_LINE
         depth.update((max if line else min)(reach, key=lambda steps: sum(steps.values())))
     flow: Flow = nx.DiGraph()
     flow.add_nodes_from(range(n_nodes))
@@ -87,15 +88,15 @@ def crossings(steps: Sequence[Indices], place: Array) -> int:
     return sum(int(((top[:, None] < top) & (low[:, None] > low)).sum()) for top, low in ends)
 
 
-def sweep(graph: Layered, place: Array, down: bool) -> None:
+def sort_by_barycentre(graph: Layered, place: Array, down: bool) -> None:
     "Sort each layer by where its neighbours stand in the layer before."
     passes = zip(graph.rows[1:] if down else graph.rows[:-1], graph.steps, strict=True)
     for row, pairs in list(passes)[:: 1 if down else -1]:
         fixed, moving = pairs.T if down else pairs.T[::-1]
         count = np.bincount(moving, minlength=len(place))[row]
         total = np.bincount(moving, place[fixed], len(place))[row]
-        wish = np.where(count > 0, total / np.maximum(count, 1), place[row])
-        place[row[np.lexsort((place[row], wish))]] = (np.arange(len(row)) + 0.5) / len(row)
+        target = np.where(count > 0, total / np.maximum(count, 1), place[row])
+        place[row[np.lexsort((place[row], target))]] = (np.arange(len(row)) + 0.5) / len(row)
 
 # %% ../../nbs/display/03_layout.ipynb #5c72c55a
 def sift(graph: Layered, place: Array) -> None:
@@ -114,16 +115,20 @@ def sift(graph: Layered, place: Array) -> None:
             order.insert(now if passed[now] == passed.min() else int(passed.argmin()), i)
             place[row[order]] = (np.arange(len(row)) + 0.5) / len(row)
 
-# %% ../../nbs/display/03_layout.ipynb #77ba2a8d
+# %% ../../nbs/display/03_layout.ipynb #74714f91
+MAX_STARTS, NODES_OVER_ALL_STARTS = 16, 1500
+N_SWEEPS, N_SIFTS = 6, 2
+
+
 def untangled(graph: Layered) -> Layered:
     "The same graph with each layer ordered for few crossings."
     size, rng = sum(map(len, graph.rows)), np.random.default_rng(0)
     best, fewest = np.arange(size) / size, np.inf
-    for attempt in range(int(np.clip(1500 // size, 1, 16))):
+    for attempt in range(int(np.clip(NODES_OVER_ALL_STARTS // size, 1, MAX_STARTS))):
         place = rng.random(size) if attempt else best.copy()
-        for turn in range(6):
-            sweep(graph, place, down=turn % 2 == attempt % 2)
-        for _ in range(2):
+        for turn in range(N_SWEEPS):
+            sort_by_barycentre(graph, place, down=turn % 2 == attempt % 2)
+        for _ in range(N_SIFTS):
             sift(graph, place)
         if (count := crossings(graph.steps, place)) < fewest:
             best, fewest = place, count
@@ -132,6 +137,9 @@ def untangled(graph: Layered) -> Layered:
     return graph._replace(rows=[row[np.argsort(best[row])] for row in graph.rows])
 
 # %% ../../nbs/display/03_layout.ipynb #956beee0
+WAYPOINT_PULL, N_PASSES = 6.0, 40
+
+
 def positions(graph: Layered, widths: Array) -> Array:
     "The position of each node along its layer."
     packed = [np.cumsum(widths[row] + 2 * SPACE) - widths[row] / 2 - SPACE for row in graph.rows]
@@ -141,15 +149,18 @@ def positions(graph: Layered, widths: Array) -> Array:
     if graph.steps:
         pairs = np.concatenate(graph.steps)
         near, far = np.concatenate([pairs, pairs[:, ::-1]]).T
-        pull = np.where(np.minimum(near, far) >= len(graph.nodes), 6.0, 1.0)
+        pull = np.where(np.minimum(near, far) >= len(graph.nodes), WAYPOINT_PULL, 1.0)
         weight = np.bincount(near, pull)
-        for _ in range(40):
+        for _ in range(N_PASSES):
             for row, least in zip(graph.rows, packed, strict=True):
-                wish = np.bincount(near, pull * x[far])[row] / weight[row]
-                x[row] = least + isotonic_regression(wish - least, weights=weight[row]).x
+                target = np.bincount(near, pull * x[far])[row] / weight[row]
+                x[row] = least + isotonic_regression(target - least, weights=weight[row]).x
     return np.asarray(x - (x - widths / 2).min())
 
 # %% ../../nbs/display/03_layout.ipynb #1f2ba201
+WAYPOINT_COST, BEND_COST = 0.1, 4.0
+
+
 def straightened(graph: Layered, widths: Array, x: Array) -> Array:
     "Positions near `x` in which long edges run straight."
     chained = [step for chain in graph.chains for step in pairwise(chain[1:-1])]
@@ -167,7 +178,7 @@ def straightened(graph: Layered, widths: Array, x: Array) -> Array:
     bound, wanted = pick(np.arange(len(x), size)), np.append(x, np.zeros(len(a)))
     matrix = vstack([bound + errors, bound - errors, pick(right) - pick(left)], format="csr")
     least = np.concatenate([wanted, -wanted, (widths[left] + widths[right]) / 2 + 2 * SPACE])
-    costs = [np.zeros(len(x)), np.where(widths > 0, 1, 0.1), np.full(len(a), 4)]
+    costs = [np.zeros(len(x)), np.where(widths > 0, 1, WAYPOINT_COST), np.full(len(a), BEND_COST)]
     best = np.asarray(milp(np.concatenate(costs), constraints=LinearConstraint(matrix, least)).x)
     return np.asarray(best[: len(x)] - (best[: len(x)] - widths / 2).min())
 
@@ -180,10 +191,10 @@ def ports(graph: Layered, x: Array, widths: Array) -> dict[NodePair, float]:
             for node in np.unique(near).tolist():
                 others = sorted(far[near == node].tolist(), key=lambda other: x[other])
                 least = PORT * np.arange(len(others))
-                play = max(widths[node] / 2 - PORT, least[-1] / 2)
+                reach = max(widths[node] / 2 - PORT, least[-1] / 2)
                 meet = np.where(widths[others] > 0, (x[others] + x[node]) / 2, x[others])
-                wish = np.clip(meet - x[node], -play, play) - least
-                spots = np.clip(isotonic_regression(wish).x, -play, play - least[-1]) + least
+                target = np.clip(meet - x[node], -reach, reach) - least
+                spots = np.clip(isotonic_regression(target).x, -reach, reach - least[-1]) + least
                 port.update({(node, o): x[node] + s for o, s in zip(others, spots, strict=True)})
     return port
 
@@ -198,6 +209,9 @@ def boxes(graph: Layered, sizes: Array) -> Array:
     return grown
 
 # %% ../../nbs/display/03_layout.ipynb #019f08a0
+LEAST_GAP, GAP_PER_SWING, WIDEST_GAP = 12.0, 0.22, 90.0
+
+
 def placed(graph: Layered, sizes: Array) -> Layout:
     "Coordinates for one connected part, with the layers from top to bottom."
     box = boxes(graph, sizes)
@@ -206,7 +220,7 @@ def placed(graph: Layered, sizes: Array) -> Layout:
     for level, row in enumerate(graph.rows):
         if level:
             swing = max(abs(port[a, b] - port[b, a]) for a, b in graph.steps[level - 1].tolist())
-            top += 2 * STUB + min(12 + 0.22 * swing, 90)
+            top += 2 * STUB + min(LEAST_GAP + GAP_PER_SWING * swing, WIDEST_GAP)
         height = box[row, 1].max()
         y[row], band[row], top = top + height / 2, height / 2 + STUB, top + height
     routes = {}
@@ -253,8 +267,8 @@ def arrange(
     routes = {pair: route[:, ::-1] for pair, route in turned.routes.items()}
     across = Layout(turned.centres[:, ::-1], turned.sizes[:, ::-1], routes, turned.extent[::-1])
 
-    def awkwardness(layout: Layout) -> tuple[float, float]:
+    def shrinkage_then_height(layout: Layout) -> tuple[float, float]:
         width, height = layout.extent
         return max(width / room[0], height / room[1], 1.0), height
 
-    return min(down, across, key=awkwardness)
+    return min(down, across, key=shrinkage_then_height)

@@ -94,18 +94,18 @@ def suppose(state: State, claims: Iterable[Claim]) -> State:
 # %% ../../nbs/graphs/02_marks.ipynb #6565197e
 def contradictory(state: State, claims: Sequence[Claim]) -> set[Claim]:
     "The claims that take part in a contradiction when all are granted together."
-    wanted = {wish for claim in claims for wish in claim.marks}
+    wanted = {mark for claim in claims for mark in claim.marks}
     disputed = {(a, b) for a, b, mark in wanted if mark == TAIL and (a, b, ARROW) in wanted}
-    guilty = {c for c in claims if any((a, b) in disputed for a, b, _ in c.marks)}
-    marks, causes, barred = suppose(state, (c for c in claims if c not in guilty))
+    clashing = {c for c in claims if any((a, b) in disputed for a, b, _ in c.marks)}
+    marks, causes, barred = suppose(state, (c for c in claims if c not in clashing))
     if not (causes & barred).any():
-        return guilty
+        return clashing
     starts, ends = np.nonzero(causes & barred)
 
     def on_barred_path(a: int, b: int) -> bool:
         return kind_of(marks, a, b) == "-->" and bool((causes[starts, a] & causes[b, ends]).any())
 
-    return guilty | {
+    return clashing | {
         claim
         for claim in claims
         for a, b, mark in claim.marks
@@ -158,12 +158,12 @@ def objection(graph: Orientation, claim: Claim) -> str | None:
 
 def grant(graph: Orientation, claims: Iterable[Claim]) -> bool:
     "Grant what can be granted of a batch of equal standing; say whether any mark changed."
-    heard = {claim: objection(graph, claim) for claim in claims}
-    alone = [claim for claim, why in heard.items() if why is None]
+    objections = {claim: objection(graph, claim) for claim in claims}
+    alone = [claim for claim, why in objections.items() if why is None]
     tied = contradictory(graph.state, alone) if len(alone) > 1 else set()
-    heard.update(dict.fromkeys(tied, "it contradicts a claim that has equal support"))
+    objections.update(dict.fromkeys(tied, "it contradicts a claim that has equal support"))
     granted = [claim for claim in alone if claim not in tied]
-    graph.refused = {claim: why for claim, why in heard.items() if why} | graph.refused
+    graph.refused = {claim: why for claim, why in objections.items() if why} | graph.refused
     new = {(a, b): c for c in granted for a, b, _ in c.marks if graph.marks[a, b] == CIRCLE}
     graph.reasons.update(new)
     graph.state = suppose(graph.state, granted)
