@@ -287,3 +287,69 @@ def test_joint_table():
     ]:
         with pytest.raises(ValueError, match=cause):
             ce.joint_table(x, y)
+
+
+def hinted(data):
+    return {note.column for note in ce.inspect_data(data) if note.kind == "hint"}
+
+
+@pytest.mark.parametrize("n_rows", [12, 100, 1000])
+@pytest.mark.parametrize("name", ["children", "count"])
+def test_rows_with_a_measurement_are_no_table_of_frequencies(n_rows, name):
+    rng = np.random.default_rng(0)
+    for n_factors in range(8):
+        data = pd.DataFrame(rng.integers(2, size=(n_rows, n_factors)))
+        data["income"], data[name] = rng.lognormal(10, 1, n_rows), rng.integers(5, size=n_rows)
+        assert not hinted(data)
+
+
+def test_a_numbering_with_gaps_and_repeats_is_told_from_a_measurement():
+    rng = np.random.default_rng(0)
+    for n_rows in [40, 300, 5000]:
+        numbers = np.concatenate([1001 + np.arange(n_rows), 90_001 + np.arange(n_rows // 2)])
+        numbers = numbers[rng.random(len(numbers)) < 0.9]
+        assert states([*numbers, *rng.choice(numbers, n_rows // 10)]) == 1
+        for width in np.geomspace(0.2, 5, 30) * n_rows:
+            assert states(rng.integers(1000, 1000 + width, n_rows)) > 1
+    scattered = rng.integers(10**6, 10**7, 200)[rng.integers(200, size=250)]
+    for name in ["Sample code number", "patient_no", "caseid", "Subject"]:
+        assert kinds({name: scattered}) == {("set aside", name)}
+    assert kinds({"household_income": scattered}) == {("binned", "household_income")}
+
+
+def test_codes_for_missing_values_earn_a_hint_and_true_values_do_not():
+    rng = np.random.default_rng(0)
+
+    def spiked(values, *codes):
+        return np.where(rng.random(600) < 0.06, rng.choice(codes, 600), values)
+
+    coded = {
+        "pressure": spiked(rng.normal(72, 12, 600).round(), 0),
+        "age": spiked(rng.integers(18, 90, 600), 998, 999),
+        "rating": spiked(rng.integers(1, 6, 600), 9),
+        "income": spiked(rng.lognormal(10, 1, 600), -1),
+        "smokes": spiked(rng.integers(2, size=600), 9),
+    }
+    true = {
+        "bill": spiked(rng.lognormal(6, 1, 600), 0),
+        "score": rng.integers(0, 100, 600),
+        "change": rng.integers(-9, 10, 600),
+        "dose": rng.choice([0, 100, 150, 200], 600),
+        "children": rng.poisson(2, 600),
+        "sign": rng.integers(-1, 2, 600),
+    }
+    assert hinted(coded | true) == set(coded)
+    assert "missing={'age': [998, 999]}" in repr(ce.inspect_data(coded))
+
+
+@pytest.mark.parametrize("label", ["Cat", 1.0, True])
+def test_a_tick_box_is_ticked_or_not(label):
+    data = chain(300)
+    boxes = data.assign(a=pd.Series([label] * 300).where(data.a == 0))
+    assert ce.pc(boxes).edges.equals(ce.pc(data.assign(a=data.a == 0)).edges)
+    assert ("ambiguous", "a") in kinds(boxes)
+    assert ("constant", "a") in kinds(boxes, bins={"a": "none"})
+    assert (ce.joint_table(boxes.a, boxes.b) == pd.crosstab(data.a == 0, data.b).values).all(
+        axis=None
+    )
+    assert states(pd.Categorical(["yes", "yes", None], ["yes", "no"])) == 1

@@ -269,7 +269,7 @@ def test_code_pages(encoding, words):
         (["1", "inf", "-Inf"], [1, np.inf, -np.inf], ""),
         (["5 mg", "10 mg"], ["5 mg", "10 mg"], ""),
         (["$5 to $10", ">=7.5", "=1+1"], ["$5 to $10", ">=7.5", "=1+1"], ""),
-        (["1", "2", "3", "-99"], [1, 2, 3, -99], "missing={'x': [-99]}"),
+        (["1", "2", "3", "-99"], [1, 2, 3, -99], ""),
         ([*"123456", "<0.5"], [*"123456", "<0.5"], "'<0.5' among its numbers"),
         (["TRUE", "FALSE"], [True, False], ""),
         (["01/02/2024", "03/02/2024"], ["01/02/2024", "03/02/2024"], "dayfirst="),
@@ -343,7 +343,7 @@ def test_tick_boxes_that_hold_their_own_name():
     ticks = {name: np.where(CLEAN.age % n, name, "") for n, name in [(2, "tea"), (3, "milk")]}
     frame = read(CLEAN[["sex"]].assign(**ticks).to_csv(index=False))
     assert list(frame) == ["sex", "tea", "milk"] and len(frame) == 40
-    assert "fill the blanks in" in str(ce.inspect_data(frame))
+    assert "read as a tick box" in str(ce.inspect_data(frame))
 
 
 def test_duplicate_and_missing_names():

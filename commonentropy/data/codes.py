@@ -24,6 +24,7 @@ from commonentropy.data.binning import (
     check_rule,
     find_gaps,
     is_whole,
+    value_labels,
 )
 from commonentropy.data.report import (
     Note,
@@ -34,6 +35,7 @@ from commonentropy.data.report import (
     counted,
     find_column,
     listed,
+    option,
 )
 from ..validation import MAX_STATES, Array
 
@@ -148,8 +150,22 @@ def holds_categories(column: Column) -> bool:
 
 # %% ../../nbs/data/03_codes.ipynb #50b6ebdc
 INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|rownames|row\.names")
-IDENTIFIER_NAME = re.compile(r"(?i:(.*[\W_])?(id|uuid)|id[\W_].*)|.*[a-z](Id|ID)")
+UNITS = "subject|participant|respondent|patient|person|household|user|case|record|sample|serial"
+IDENTIFIER_NAME = re.compile(
+    r"(?i:(.*[\W_])?(id|uuid)|id[\W_].*)|.*[a-z](Id|ID)"
+    rf"|(?i:({UNITS})([\W_]?(id|no|nr|num|number|code))*)"
+)
 FEWEST_IDENTIFIERS = 10  # fewer values may all differ by chance
+WITH_SUCCESSOR, ROWS_PER_NUMBER = 2 / 3, 1.2
+
+
+def is_numbering(column: Column) -> bool:
+    "Whether whole numbers lie too densely, for so few repeats, to have been measured."
+    size = len(column.values)
+    if size <= FEW_VALUES:
+        return FEWEST_IDENTIFIERS <= size == column.n_rows and is_run(column.values)
+    dense = np.mean(np.diff(column.values) == 1) >= WITH_SUCCESSOR
+    return bool(dense and column.n_rows <= ROWS_PER_NUMBER * size)
 
 
 def reason_to_set_aside(column: Column) -> str | None:
@@ -163,7 +179,7 @@ def reason_to_set_aside(column: Column) -> str | None:
         if size > MAX_STATES:
             return f"{size:,} different values are more than the limit of {MAX_STATES:,} states"
     elif is_whole(column.values):
-        if INDEX_NAME.fullmatch(name) or (each_once and is_run(column.values)):
+        if INDEX_NAME.fullmatch(name) or is_numbering(column):
             return "it looks like a numbering of the rows"
         if (each_once or size > FEW_VALUES) and IDENTIFIER_NAME.fullmatch(name):
             return f"its name and its {size:,} different values suggest an identifier"
@@ -172,13 +188,13 @@ def reason_to_set_aside(column: Column) -> str | None:
 # %% ../../nbs/data/03_codes.ipynb #08b01224
 def cut(column: Column, rule: BinningRule) -> tuple[Column, list[Note]]:
     "The column in bins."
-    option = f"bins[{brief(column.name)}]"
+    where = f"bins[{brief(column.name)}]"
     if not column.measured:
         raise ValueError(
-            f"{option} asks for bins, but the column holds labels such as "
+            f"{where} asks for bins, but the column holds labels such as "
             f"{brief(column.values[-1])}; convert it to numbers, or use 'none'."
         )
-    gaps = find_gaps(column.values, column.counts, rule, column.n_rows, option)
+    gaps = find_gaps(column.values, column.counts, rule, column.n_rows, where)
     if len(gaps) == len(column.values) - 1:
         return column, []
     labels = bin_labels(column.values, gaps)
@@ -209,8 +225,7 @@ def mostly_numbers(labels: pd.Index, share: float = 0.8, sample_size: int = 200)
 
 def set_aside(column: Column, reason: str) -> tuple[Column, list[Note]]:
     "The column as one without information, and the note that says why."
-    name, rule = repr(column.name), "4" if column.measured else "'none'"
-    remedy = f"to use it, pass bins={{{name}: {rule}}}"
+    remedy = "to use it, pass " + option("bins", {column.name: 4 if column.measured else "none"})
     if not column.measured:
         if mostly_numbers(column.values):
             remedy = "most are numbers stored as text, so convert it with pd.to_numeric to use it"
@@ -239,9 +254,64 @@ def discretize(
         return column, []
     text = (
         f"the numbers {column.values[0]:g} to {column.values[-1]:g} were taken as codes of "
-        f"categories; if they measure something, pass bins={{{column.name!r}: 4}}"
+        f"categories; if they measure something, pass {option('bins', {column.name: 4})}"
     )
     return column, [Note("ambiguous", column.name, text)]
+
+# %% ../../nbs/data/03_codes.ipynb #8ccce8fe
+def is_tick_box(cells: pd.Series, column: Column) -> bool:
+    "Whether the column holds one label, more than once, and blanks."
+    declared = isinstance(cells.array, pd.Categorical) and len(cells.array.categories) > 1
+    one_label = len(column.values) == 1 and column.n_rows > 1
+    return bool(one_label and not declared and column.codes.min() < 0)
+
+
+def ticked_or_not(column: Column, weights: Array | None) -> tuple[Column, list[Note]]:
+    "A tick box with its blanks as a second level."
+    label = column.values[0]
+    levels = pd.Categorical.from_codes(column.codes + 1, pd.Index([f"not {label}", label]))
+    text = (
+        f"read as a tick box, {brief(label)} or blank; if a blank means no answer, "
+        f"pass {option('bins', {column.name: 'none'})}"
+    )
+    both = make_column(column.name, pd.Series(levels), weights)
+    return both, [Note("ambiguous", column.name, text)]
+
+# %% ../../nbs/data/03_codes.ipynb #4bacbc75
+NINES = [10**digits - last for digits in range(2, 8) for last in (1, 2, 3)]  # 99, 98, 97, 999, ...
+MISSING_CODES = [-1, 9, -9, -8, -7, 77, 88, 777, 888, 99.9, 999.9, *NINES, *(-n for n in NINES)]
+SPIKE_ROWS, SPIKE_GAP = 3, 0.5
+
+
+def suspect_codes(column: Column) -> NDArray[np.bool_]:
+    "Which of a column's numbers look like codes for a missing value."
+    values = column.values.to_numpy(float)
+    is_measurement = len(values) > FEW_VALUES
+    is_code = np.isin(values, MISSING_CODES) | (is_measurement & (values == 0))
+    ordinary = ~is_code & np.isfinite(values)
+    if not is_code.any() or ordinary.sum() < 2:
+        return np.zeros_like(is_code)
+    others, counts = values[ordinary], column.counts[ordinary]
+    gap = np.maximum(others[0] - values, values - others[-1])
+    apart = (gap > 1) & (gap >= others[-1] - others[0])
+    if is_measurement:
+        deviation = np.sqrt(np.cov(others, aweights=counts, ddof=0))
+        apart |= (values < 0) & (others[0] >= 0)
+        apart |= (column.counts >= SPIKE_ROWS) & (gap > SPIKE_GAP * deviation)
+    return np.asarray(is_code & apart)
+
+
+def missing_code_hints(column: Column) -> list[Note]:
+    "A hint if some numbers may stand for a missing value."
+    if column.values.dtype.kind not in "iuf" or not (suspect := suspect_codes(column)).any():
+        return []
+    codes = [int(code) if code % 1 == 0 else code for code in column.values[suspect].tolist()]
+    low, high = value_labels(column.values[~suspect][[0, -1]])
+    text = (
+        f"{listed(codes)} in {counted(column.counts[suspect].sum(), 'row')}, far from the other "
+        f"values ({low} to {high}); if that means missing, read the file with "
+    )
+    return [Note("hint", column.name, text + option("missing", {column.name: codes}))]
 
 # %% ../../nbs/data/03_codes.ipynb #5116e6a4
 def lookalike_notes(column: Column) -> list[Note]:
@@ -389,6 +459,8 @@ def split_weights(
 
 # %% ../../nbs/data/03_codes.ipynb #d0ff4f1d
 COUNT_NAME = re.compile(r"n|freq|frequency|counts?|cases|effectifs?|anzahl|häufigkeit", re.I)
+FEWEST_COMBINATIONS = 4  # the smallest table, two by two
+SURPRISING_PAIRS = 3
 
 
 def could_count(column: Column) -> bool:
@@ -397,19 +469,30 @@ def could_count(column: Column) -> bool:
     return is_whole(values) and len(values) > 1 and values[0] >= 0 and values[-1] > 1
 
 
-def frequency_hints(frame: pd.DataFrame, table: Encoded, candidates: Sequence[int]) -> list[Note]:
+def equal_pairs_by_chance(frame: pd.DataFrame) -> float:
+    "The expected number of pairs of equal rows, if each column were shuffled."
+    pairs = math.comb(len(frame), 2)
+    counts = (cells.value_counts(dropna=False) for _, cells in frame.items())
+    return float(pairs * math.prod((n * (n - 1) / 2).sum() / pairs for n in counts))
+
+# %% ../../nbs/data/03_codes.ipynb #cd75137e
+def frequency_hints(
+    frame: pd.DataFrame, table: Encoded, candidates: Sequence[int], binned: set[Hashable]
+) -> list[Note]:
     "A hint for the first candidate column that seems to count the combinations of the others."
     states = np.maximum(table.states, 1).tolist()
-    cells = math.prod(states)
+    cells, n_rows = math.prod(states), len(frame)
     named = [i for i in candidates if COUNT_NAME.fullmatch(str(table.names[i]))]
-    complete = [
-        i for i in candidates if max(4, len(frame)) <= cells // states[i] <= len(frame) * 3 // 2
-    ]
+    complete = [i for i in candidates if n_rows <= cells // states[i] <= n_rows * 3 // 2]
     for i in [*named, *reversed(complete)]:
-        others = [j for j, size in enumerate(states) if size > 1 and j != i]
-        if others and not frame.iloc[:, others].duplicated().any():
+        others = frame.iloc[:, [j for j, size in enumerate(states) if size > 1 and j != i]]
+        if binned.isdisjoint(others.columns):
+            likely = i in named or n_rows >= FEWEST_COMBINATIONS
+        else:
+            likely = i in named and equal_pairs_by_chance(others) >= SURPRISING_PAIRS
+        if likely and not others.empty and not others.duplicated().any():
             text = "this looks like a table of frequencies, one row for each combination; if so, "
-            return [Note("hint", table.names[i], f"{text}pass weights={table.names[i]!r}")]
+            return [Note("hint", table.names[i], f"{text}pass {option('weights', table.names[i])}")]
     return []
 
 # %% ../../nbs/data/03_codes.ipynb #f45c66bd
@@ -454,7 +537,6 @@ def column_notes(column: Column, weights: Array | None) -> list[Note]:
     notes = []
     if len(column.values) == 1:
         text = f"its only value is {brief(column.values[0])}, so it gets no edges"
-        text += "; if a blank means 'no', fill the blanks in" * bool(column.codes.min() < 0)
         notes.append(Note("constant", column.name, text))
     if column.codes.min() < 0:
         absent = (column.codes < 0).sum() if weights is None else weights[column.codes < 0].sum()
@@ -503,9 +585,12 @@ def encode_column(
     except (TypeError, NotImplementedError):
         blank = make_column(name, pd.Series(["(set aside)"] * len(cells)), weights)
         return blank, False, [Note("set aside", name, "its cells hold lists or other containers")]
-    column, notes = discretize(raw, own, general)
+    if own is None and is_tick_box(cells, raw):
+        column, notes = ticked_or_not(raw, weights)
+    else:
+        column, notes = discretize(raw, own, general)
     if not any(note.kind == "set aside" for note in notes):
-        notes += column_notes(column, weights) + lookalike_notes(column)
+        notes += column_notes(column, weights) + lookalike_notes(column) + missing_code_hints(raw)
     return column, could_count(raw), notes
 
 # %% ../../nbs/data/03_codes.ipynb #747e24ad
@@ -533,7 +618,8 @@ def encode(data: Data, *, bins: Bins = None, weights: Weights = None) -> Encoded
         codes[i] = recode(codes[i], np.argsort(order).astype(np.int16))
         levels.append(tuple(values[i][j] for j in order))
     table = Encoded(codes, names, tuple(levels), numbers)
-    notes += copy_notes(table, counts) + frequency_hints(frame, table, candidates)
+    binned = {note.column for note in notes if note.kind == "binned"}
+    notes += copy_notes(table, counts) + frequency_hints(frame, table, candidates, binned)
     told = {(note.kind, note.column) for note in from_file if note.kind == "ambiguous"}
     notes = from_file + [note for note in notes if (note.kind, note.column) not in told]
     return Encoded(codes, names, table.levels, numbers, Report(tuple(notes)))

@@ -21,9 +21,11 @@ from commonentropy.data.codes import (
     aligned,
     check_bins,
     discretize,
+    is_tick_box,
     make_column,
     reason_to_set_aside,
     split_weights,
+    ticked_or_not,
 )
 from .report import Note, attach_notes, brief, counted
 from ..validation import Array
@@ -89,6 +91,20 @@ def pair_rules(bins: object, columns: list[Column]) -> list[BinningRule | None]:
     rule = None if bins is None else check_rule(bins)
     return [rule if column.measured or rule == BinningRule("none") else None for column in columns]
 
+# %% ../../nbs/data/04_crosstab.ipynb #e25bc68e
+def pair_states(
+    cells: pd.Series, column: Column, rule: BinningRule | None, weights: Array | None
+) -> tuple[Column, list[Note]]:
+    "One of the two columns as categories."
+    if rule != BinningRule("none") and is_tick_box(cells, column):
+        return ticked_or_not(column, weights)
+    if rule is None and 1 < len(column.values) <= FEW_VALUES and reason_to_set_aside(column):
+        return column, []  # so few values do no harm, whatever they are
+    column, notes = discretize(column, rule, BinningRule())
+    if notes and notes[0].kind == "set aside":
+        raise ValueError(f"{brief(column.name)} cannot be tabulated: {notes[0].message}.")
+    return column, notes
+
 # %% ../../nbs/data/04_crosstab.ipynb #7ff8e79d
 def joint_table(
     x: ArrayLike,
@@ -102,7 +118,8 @@ def joint_table(
     Parameters
     ----------
     x, y : Series, array or list
-        One value for each observation. A row with a missing value is not counted.
+        One value for each observation. A row with a missing value is not counted, but a column
+        of one label and blanks is a tick box, with two levels.
     bins : rule, pair of rules, or dict of rules by name, optional
         A rule is a number of quantile bins, a list of cut points, ``("width", number)``,
         or ``"none"``. A single rule applies to each column that holds numbers or dates. As in
@@ -124,16 +141,10 @@ def joint_table(
     pair, numbers, notes = paired_rows(x, y, weights)
     columns = [make_column(name, cells, numbers) for name, cells in pair.items()]
     for i, rule in enumerate(pair_rules(bins, columns)):
-        if (
-            rule is None
-            and 1 < len(columns[i].values) <= FEW_VALUES
-            and reason_to_set_aside(columns[i])
-        ):
-            continue  # so few values do no harm, whatever they are
-        columns[i], found = discretize(columns[i], rule, BinningRule())
-        if found and found[0].kind == "set aside":
-            raise ValueError(f"{brief(columns[i].name)} cannot be tabulated: {found[0].message}.")
+        columns[i], found = pair_states(pair.iloc[:, i], columns[i], rule, numbers)
         notes += found
+    if absent := int(((columns[0].codes < 0) | (columns[1].codes < 0)).sum()):
+        notes.append(Note("missing", None, f"{counted(absent, 'row')} not counted"))
     rows, heads = (column.values.rename(column.name) for column in columns)
     return attach_notes(
         count_pairs(columns[0].codes, columns[1].codes, rows, heads, numbers), notes
@@ -143,7 +154,7 @@ def joint_table(
 def paired_rows(
     x: object, y: object, weights: ArrayLike | None
 ) -> tuple[pd.DataFrame, Array | None, list[Note]]:
-    "Two columns side by side, their weights, and notes on the rows that will not be counted."
+    "Two columns side by side, their weights, and a note on those."
     first, second = as_cells(x, "x"), as_cells(y, "y")
     if len(first) != len(second):
         raise ValueError(f"x has {len(first):,} values and y has {len(second):,}; they must match.")
@@ -153,7 +164,4 @@ def paired_rows(
         raise ValueError("weights must hold one number for each row, such as data['count'].")
     index = first.index if isinstance(x, pd.Series) else second.index
     pair = pd.concat([first.set_axis(index), second.set_axis(index)], axis=1)
-    pair, numbers, notes = split_weights(pair, weights)
-    if absent := int(pair.isna().any(axis=1).sum()):
-        notes.append(Note("missing", None, f"{counted(absent, 'row')} not counted"))
-    return pair, numbers, notes
+    return split_weights(pair, weights)

@@ -190,19 +190,6 @@ def read_numbers(
         notes.append(Note("read", name, f"read as numbers, without the unit {brief(unit)}"))
     return values, notes
 
-# %% ../../nbs/files/03_cells.ipynb #234bd463
-def sentinel_notes(name: str, values: Array) -> list[Note]:
-    "A note if an extreme value looks like a code for a missing answer."
-    distinct = np.unique(values[np.isfinite(values)])
-    if len(distinct) < 3:
-        return []
-    for code, rest in [(distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])]:
-        apart = np.abs(rest - code).min() > rest[-1] - rest[0] or code < 0 <= rest[0]
-        if apart and re.fullmatch(r"-9+|99+", f"{code:.12g}"):
-            text = f"{code:.12g} was kept as a number; if it stands for no answer, pass "
-            return [Note("ambiguous", name, f"{text}missing={{{name!r}: [{code:.12g}]}}")]
-    return []
-
 # %% ../../nbs/files/03_cells.ipynb #2f7e09c6
 CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?"
 TIME = rf"((T|,? ){CLOCK}( ?[AaPp][Mm])?( ?(Z|UTC|[-+]\d\d:?\d\d))?)?"
@@ -389,7 +376,7 @@ def as_numbers(
         text = f"equal numbers among {listed(sorted(alike))}; "
         text += f"types={{{name!r}: 'text'}} keeps them apart"
         notes.append(Note("merged", name, text))
-    return number_index(values), notes + sentinel_notes(name, values)
+    return number_index(values), notes
 
 # %% ../../nbs/files/03_cells.ipynb #3f4d1b41
 def typed_values(
@@ -442,7 +429,7 @@ def plain_measurements(
     kinds, few = pd.factorize(np.array([text if text in others else "0" for text in texts], object))
     _, notes = without_missing(name, kinds[codes], few.tolist(), wishes)
     values = np.array(["nan" if text in others else text for text in texts], dtype=float)
-    return pd.Series(number_index(values).to_numpy()[codes]), notes + sentinel_notes(name, values)
+    return pd.Series(number_index(values).to_numpy()[codes]), notes
 
 # %% ../../nbs/files/03_cells.ipynb #72a45707
 def clean_columns(
