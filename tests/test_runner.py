@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from commonentropy.runs.records import fingerprint
+from commonentropy.runs.digests import fingerprint
 from commonentropy.runs.runner import read_entries, run_trials
 
 GRID = {"scale": [1, 2.5], "name": ["a", "b"]}

@@ -21,7 +21,8 @@ import pandas as pd
 
 from ..datasets import cache_folder
 from ..parallel import Progress, on_processes, progress_steps
-from .records import digest, fingerprint
+from .digests import digest, fingerprint
+from .records import REPLAYING
 from commonentropy.validation import (
     Seed,
     check_choice,
@@ -203,7 +204,8 @@ def run_trials(
     check_jobs(n_jobs)
     root, bound = int(check_rng(rng).integers(2**63)), partial(trial, **(fixed or {}))
     jobs = {trial_key(c, i): (c, trial_seed(root, c, i, paired)) for i in numbers for c in cases}
-    name = fingerprint(run_one, bound, root, sorted(paired)) if check_flag("cache", cache) else None
+    cached = check_flag("cache", cache) and not REPLAYING.get()
+    name = fingerprint(run_one, bound, root, sorted(paired)) if cached else None
     done = complete(bound, jobs, n_jobs or -1, progress, name)
     rows = (
         {**c, "trial": i, **row} for c in cases for i in numbers for row in done[trial_key(c, i)]
