@@ -287,7 +287,7 @@ class CommonEntropy:
     @property
     def exact(self) -> bool:
         "Whether the bounds meet."
-        return self.upper - self.lower <= 1e-6
+        return self.upper - self.lower <= ROUNDING
 
     def __float__(self) -> float:
         return self.upper
@@ -300,6 +300,19 @@ class CommonEntropy:
         return html_summary(title, lines)
 
 # %% ../nbs/04_estimation.ipynb #9bf800ad
+ROUNDING = 1e-6  # bits; cells are matched to one part in 10⁹, and entropy magnifies that
+
+
+def check_bracket(lower: float, upper: float) -> float:
+    "Return `lower`, capped at `upper` if only rounding puts it above."
+    if lower > upper + ROUNDING:
+        raise RuntimeError(
+            f"The lower bound of {lower:.9g} bits is above the upper bound of {upper:.9g}. "
+            "This is a bug in commonentropy, or in an edit to it, and not in your table."
+        )
+    return min(lower, upper)
+
+# %% ../nbs/04_estimation.ipynb #3d78f238
 def estimate(
     table: Table,
     order: float,
@@ -320,7 +333,7 @@ def estimate(
     upper = entropy_of(latent, order)
     if method == "auto":
         upper = min(upper, simpler_entropy(p, order))
-    return CommonEntropy(min(lower, upper), upper, latent, order, max_cmi, method)
+    return CommonEntropy(check_bracket(lower, upper), upper, latent, order, max_cmi, method)
 
 # %% ../nbs/04_estimation.ipynb #e3273cd4
 def check_allowance(max_cmi: float | None, method: str, order: float, tuned: bool) -> float:

@@ -7,12 +7,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .latentsearch import PAPER_MAX_CMI, Tradeoff, tradeoff
+from .information import simpler_entropy
+from .latentsearch import PAPER_BETAS, PAPER_MAX_CMI, Latent, Tradeoff, tradeoff
+from .parallel import Progress
 from commonentropy.validation import (
+    Array,
     Seed,
     TableLike,
     check_choice,
@@ -22,29 +26,70 @@ from commonentropy.validation import (
 )
 from .verdicts.decision import concluded, judge_entropy, judge_states, opening
 from .verdicts.steering import staircase, standard_order
-from .verdicts.thresholds import PAPER_RATIO
 from .verdicts.verdict import GIVEN, Verdict
 
 # %% auto #0
 __all__ = ['infer_graph']
 
 # %% ../nbs/05_infergraph.ipynb #97010111
+PAPER_RATIO = 0.8
+
+
+class Decision(NamedTuple):
+    "What Algorithm 2 answers, the simplest latent that it accepted if any, and all of its runs."
+
+    graph: str
+    latent: Latent | None
+    runs: Tradeoff
+
+
 def algorithm_2(
-    start: Verdict, sweep: Tradeoff, max_cmi: float, max_entropy: float | None, ratio: float
+    p: TableLike,
+    max_entropy: float,
+    rng: Seed,
+    *,
+    betas: ArrayLike = PAPER_BETAS,
+    states: int | None = None,
+    max_iter: int = 500,
+    max_cmi: float = PAPER_MAX_CMI,
+    n_jobs: int | None = 1,
+    progress: Progress = False,
+) -> Decision:
+    "InferGraph as published, with θ = `max_entropy` and T = `max_cmi`."
+    # Lines 2 to 6: LatentSearch from a random start for each β, giving I(X;Y|Z) and H(Z).
+    runs = tradeoff(
+        p, betas, states=states, max_iter=max_iter, tol=0, rng=rng, n_jobs=n_jobs, progress=progress
+    )
+    # Line 7: S, the runs that explain the dependence.
+    accepted = [i for i in range(len(runs)) if runs.cmi[i] <= max_cmi]
+    simplest = runs[min(accepted, key=lambda i: runs.entropy[i])] if accepted else None
+    # Lines 8 to 12: is even the simplest of them too complex?
+    if simplest is None or simplest.entropy > max_entropy:
+        return Decision("causal", simplest, runs)
+    return Decision("latent", simplest, runs)
+
+
+def paper_threshold(p: Array, ratio: float = PAPER_RATIO) -> float:
+    "θ as the paper sets it when nothing is known of the confounder."
+    return ratio * simpler_entropy(p)
+
+
+def paper_verdict(
+    start: Verdict, decision: Decision, max_cmi: float, max_entropy: float | None, ratio: float
 ) -> Verdict:
-    "The paper's decision, from the runs of a sweep."
-    best = sweep.best(max_cmi)
-    least = math.inf if best.trivial else best.entropy
+    "The paper's decision, with its evidence."
+    best, sweep = decision.latent, decision.runs
+    least = math.inf if best is None else best.entropy
     threshold = ratio * start.ceiling if max_entropy is None else max_entropy
     return replace(
         start,
         method="paper",
-        graph="causal" if least > threshold else "latent",
+        graph=decision.graph,
         certified=min(least, start.lower) > threshold + 1e-9,
         threshold=threshold,
         basis=f"{ratio:g} of the smaller entropy" if max_entropy is None else GIVEN,
         entropy=least,
-        latent=None if best.trivial else best,
+        latent=best,
         max_cmi=max_cmi,
         curve=staircase(np.array([sweep.cmi, sweep.entropy])),
     )
@@ -132,9 +177,20 @@ def infer_graph(
         ratio = PAPER_RATIO if ratio is None else check_number("ratio", ratio, 0, 1)
         max_cmi = PAPER_MAX_CMI if max_cmi is None else check_number("max_cmi", max_cmi, 0)
         updates = 500 if max_iter is None else max_iter
-        sweep = tradeoff(table, betas, states=states, max_iter=updates, tol=0, rng=generator)
+        threshold = paper_threshold(checked.p, ratio) if max_entropy is None else max_entropy
+        decision = algorithm_2(
+            table,
+            threshold,
+            generator,
+            betas=PAPER_BETAS if betas is None else betas,
+            states=states,
+            max_iter=updates,
+            max_cmi=max_cmi,
+            n_jobs=None,
+            progress=None,
+        )
         start = opening(checked, standard_order(checked.p).p, confidence)
-        return with_remarks(algorithm_2(start, sweep, max_cmi, max_entropy, ratio))
+        return with_remarks(paper_verdict(start, decision, max_cmi, max_entropy, ratio))
     reason = 'unless method="paper" and order=1'
     refuse_unused(
         reason, ratio=ratio, max_cmi=max_cmi, betas=betas, states=states, max_iter=max_iter

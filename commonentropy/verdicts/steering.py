@@ -160,7 +160,7 @@ class Reading(NamedTuple):
     visited: Array  # two rows: I(X;Y|Z) and H(Z)
 
 
-def read(p: Array, max_cmi: float, rng: np.random.Generator) -> Reading:
+def simplest_latent(p: Array, max_cmi: float, rng: np.random.Generator) -> Reading:
     "The simplest latent found with I(X;Y|Z) ≤ `max_cmi`; `p` is in standard order."
     information, ceiling = table_information(p), simpler_entropy(p)
     ends = np.array([[information, 0], [0, ceiling]])
@@ -177,6 +177,9 @@ def read(p: Array, max_cmi: float, rng: np.random.Generator) -> Reading:
     if best is None or best.entropy[0] >= ceiling:
         return Reading(ceiling, None, visited)
     return Reading(float(best.entropy[0]), best, visited)
+
+
+read = simplest_latent
 
 # %% ../../nbs/verdicts/02_steering.ipynb #d7b72c38
 def staircase(points: Array) -> Array:
