@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo lab test lint export
+.PHONY: demo lab test lint export records
 .SECONDARY:
 
 # The main job, on ADULT or on FILE=my.csv
@@ -16,7 +16,7 @@ lab: $(VENV)/installed-lab
 
 # The export check is tests/test_project.py. Notebooks and tests run two at a time.
 test: lint
-	"$(BIN)/nbdev-test" --n-workers 2
+	COMMONENTROPY_REPLAY=check "$(BIN)/nbdev-test" --n-workers 2
 	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/installed-test
@@ -27,6 +27,10 @@ lint: $(VENV)/installed-test
 
 export: $(VENV)/installed-lab
 	"$(BIN)/nbdev-export"
+
+# Replay the records whose code has changed. RERUN=name,name repeats them in full.
+records: $(VENV)/installed-lab
+	"$(BIN)/python" -m commonentropy.runs.records $(if $(RERUN),--rerun $(RERUN)) $(NOTEBOOKS)
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'

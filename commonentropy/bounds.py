@@ -66,9 +66,12 @@ def block_bound(p: Array, order: float, effort: float) -> float:
     return bound
 
 
+BLOCKS_AT_FULL_EFFORT = 4
+
+
 def shared_effort(blocks: list[Block], effort: float = 1.0) -> float:
     "The effort for each block, so that many blocks take little longer than a few."
-    return effort / max(1, sum(len(block.p) > 2 for block in blocks) / 4)
+    return effort / max(1, sum(len(block.p) > 2 for block in blocks) / BLOCKS_AT_FULL_EFFORT)
 
 
 def lower_bound(p: Array, order: float = 1, effort: float = 1.0) -> float:

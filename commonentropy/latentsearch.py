@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import math
 import operator
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,10 +19,15 @@ from numpy.typing import ArrayLike, NDArray
 from .display.text import html_summary
 from .information import shannon, simpler_entropy
 from commonentropy.kernels.batches import (
+    MAX_NUMBERS,
+    Algorithm,
     Batch,
     Starts,
+    Watch,
+    probe,
     random_starts,
-    run_batch,
+    run_compiled,
+    run_plainly,
     starts_from_joints,
 )
 from .parallel import Progress, progress_steps
@@ -46,6 +52,30 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['Latent', 'latent_search', 'Tradeoff', 'tradeoff']
 
+# %% ../nbs/02_latentsearch.ipynb #5896d3c1
+NEARLY_ZERO = 1e-300
+
+
+def literal_update(p: Array, q: Array, beta: float) -> Array:
+    "One step of Algorithm 1, from q(z|x,y) to the next, on the full (m, n, k) array."
+    joint = q * p[..., None]  # line 4: form the joint
+    xz, yz = joint.sum(axis=1), joint.sum(axis=0)  # line 5: calculate its averages
+    z_given_x = xz / xz.sum(axis=1, keepdims=True)
+    z_given_y = yz / yz.sum(axis=1, keepdims=True)
+    z = np.maximum(xz.sum(axis=0), NEARLY_ZERO)
+    scores: Array = (z_given_x * z ** (beta - 1))[:, None, :] * z_given_y  # line 6: update
+    scores /= np.maximum(scores.sum(axis=2, keepdims=True), NEARLY_ZERO)
+    return scores
+
+
+def algorithm_1(p: Array, q: Array, beta: float, updates: int, watch: Watch | None = None) -> Array:
+    "LatentSearch from the start q(z|x,y). `watch` sees each new q, and may return True to stop."
+    for _ in range(updates):  # line 3
+        q = literal_update(p, q, beta)
+        if watch and watch(q):
+            break
+    return q * p[..., None]  # line 8: the joint q(x,y,z)
+
 # %% ../nbs/02_latentsearch.ipynb #64f127d2
 def x_is_simpler(p: Array) -> bool:
     "Whether H(X) is at most H(Y)."
@@ -57,22 +87,38 @@ def copy_of_simpler_variable(p: Array) -> Array:
     m, n = p.shape
     return p[..., None] * (np.eye(m)[:, None, :] if x_is_simpler(p) else np.eye(n))
 
-# %% ../nbs/02_latentsearch.ipynb #828586ff
-def literal_update(p: Array, q: Array, beta: float) -> Array:
-    "One step of Algorithm 1, from q(z|x,y) to the next, on the full (m, n, k) array."
-    joint = q * p[..., None]
-    xz, yz = joint.sum(axis=1), joint.sum(axis=0)
-    z_given_x = xz / xz.sum(axis=1, keepdims=True)
-    z_given_y = yz / yz.sum(axis=1, keepdims=True)
-    z = np.maximum(xz.sum(axis=0), 1e-300)
-    scores: Array = (z_given_x * z ** (beta - 1))[:, None, :] * z_given_y
-    scores /= scores.sum(axis=2, keepdims=True)
-    return scores
+# %% ../nbs/02_latentsearch.ipynb #c41eb95f
+PAPER_BETAS = np.linspace(0, 0.1, 50)
+PAPER_BETAS.flags.writeable = False
+PAPER_UPDATES = 500
+PAPER_MAX_CMI = 0.001
 
 # %% ../nbs/02_latentsearch.ipynb #c9ff6d6a
-MAX_NUMBERS = 2**27  # the most floats, 1 GiB of them, that one request may ask us to hold
+@cache
+def kernel_agrees(algorithm: Algorithm, update: object) -> bool:
+    "Whether to use the compiled code. `update` is passed so that a new one is probed afresh."
+    if reason := probe(algorithm):
+        warnings.warn(f"LatentSearch runs the slower literal_update: {reason}.", stacklevel=1)
+    return reason is None
 
 
+def run_batch(
+    p: Array,
+    betas: Array,
+    starts: Starts | Array,
+    *,
+    max_iter: int = PAPER_UPDATES,
+    tol: float = 0.0,
+    n_jobs: int = 1,
+    tick: Callable[[int], object] = int,
+) -> Batch:
+    "Run Algorithm 1 once for each β, from its own marginals or its own joint."
+    if not kernel_agrees(algorithm_1, literal_update):
+        return run_plainly(algorithm_1, p, betas, starts, max_iter=max_iter, tol=tol, tick=tick)
+    marginals = starts if isinstance(starts, Starts) else starts_from_joints(starts)
+    return run_compiled(p, betas, marginals, max_iter=max_iter, tol=tol, n_jobs=n_jobs, tick=tick)
+
+# %% ../nbs/02_latentsearch.ipynb #01a37043
 def profiles(marginal: Array, labels: tuple[object, ...], name: str) -> DataFrame:
     "A marginal q(·,z) as one distribution for each state of Z that is in use."
     import pandas as pd
@@ -194,8 +240,8 @@ def check_states(states: object, p: Array, runs: int) -> int:
     return k
 
 
-def check_init(init: ArrayLike, p: Array, states: object) -> Starts:
-    "Return the start that `init`, a q(z|x,y) or a joint, describes."
+def check_init(init: ArrayLike, p: Array, states: object) -> Array:
+    "Return the joint that `init`, a q(z|x,y) or a joint, describes."
     q = check_masses("init", init, ndim=3)
     wanted = (*p.shape, check_states(q.shape[2] if states is None else states, p, 1))
     if q.shape != wanted:
@@ -207,7 +253,7 @@ def check_init(init: ArrayLike, p: Array, states: object) -> Starts:
             "or a joint that sums to the table's probabilities. Divide it by that sum."
         )
     q *= np.divide(p, sums, out=np.zeros_like(p), where=occupied)[..., None]
-    return starts_from_joints(q[None])
+    return q
 
 # %% ../nbs/02_latentsearch.ipynb #eaa9881f
 def latent_search(
@@ -216,7 +262,7 @@ def latent_search(
     *,
     states: int | None = None,
     init: ArrayLike | None = None,
-    max_iter: int = 500,
+    max_iter: int = PAPER_UPDATES,
     tol: float = 1e-9,
     rng: Seed = 0,
 ) -> Latent:
@@ -254,18 +300,14 @@ def latent_search(
     checked, generator = check_table(table), check_rng(rng)
     p, betas = checked.p, np.array([check_number("beta", beta, 0)])
     max_iter, tol = check_integer("max_iter", max_iter, 1), check_number("tol", tol, 0)
+    start: Starts | Array
     if init is None:
         start = random_starts(p, 1, check_states(states, p, 1), generator)
     else:
-        start = check_init(init, p, states)
+        start = check_init(init, p, states)[None]
     return latent_of_run(checked, run_batch(p, betas, start, max_iter=max_iter, tol=tol), 0)
 
 # %% ../nbs/02_latentsearch.ipynb #f3c71f9b
-PAPER_BETAS = np.linspace(0, 0.1, 50)
-PAPER_BETAS.flags.writeable = False
-PAPER_MAX_CMI = 0.001
-
-
 def best_run(batch: Batch, max_cmi: float) -> int | None:
     "The run of least entropy among those with I(X;Y|Z) ≤ `max_cmi`, if there is one."
     feasible = np.flatnonzero(batch.cmi <= max_cmi)
@@ -278,7 +320,7 @@ def paper_estimate(
     *,
     betas: Array = PAPER_BETAS,
     states: int | None = None,
-    max_iter: int = 500,
+    max_iter: int = PAPER_UPDATES,
     max_cmi: float = PAPER_MAX_CMI,
     n_jobs: int = 1,
 ) -> float:
@@ -380,7 +422,7 @@ def tradeoff(
     betas: ArrayLike | None = None,
     *,
     states: int | None = None,
-    max_iter: int = 500,
+    max_iter: int = PAPER_UPDATES,
     tol: float = 1e-9,
     rng: Seed = 0,
     n_jobs: int | None = None,

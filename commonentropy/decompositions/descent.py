@@ -13,7 +13,7 @@ from ..kernels.batches import Starts
 from ..validation import Array
 
 # %% ../../nbs/decompositions/03_descent.ipynb #f576d8f8
-def respond(runs: Starts, a: Array, b: Array, multipliers: Array) -> Array:
+def change_of_fit(runs: Starts, a: Array, b: Array, multipliers: Array) -> Array:
     "KΛ: the first-order change of the fit that these multipliers cause."
     along_rows, along_columns = runs.xz * (multipliers @ b), runs.yz * (multipliers.mT @ a)
     return np.asarray(along_rows @ b.mT + a @ along_columns.mT)
@@ -42,7 +42,7 @@ def solve_iteratively(
         scaled = residual / diagonal
         size = np.sum(residual * scaled, axis=(-2, -1), keepdims=True) + 1e-200
         direction, before = scaled + size / before * direction, size
-        image = respond(runs, a, b, direction) + ridge * direction
+        image = change_of_fit(runs, a, b, direction) + ridge * direction
         length = size / (abs(np.sum(direction * image, axis=(-2, -1), keepdims=True)) + 1e-200)
         solved += length * direction
         residual -= length * image
@@ -62,7 +62,10 @@ def growth(change: Array) -> Array:
     )
 
 # %% ../../nbs/decompositions/03_descent.ipynb #aad5ab74
-LARGEST_DIRECT = 400
+LARGEST_DIRECT = 400  # cells
+LONGEST_REPAIR, SHORTEST_SLIDE = 0.5, 1 / 30
+SLIDE_RIDGE, REPAIR_RIDGE = 1e-6, 1e-10
+LEAST_ENTRY = 1e-30
 
 
 def newton_step(p: Array, runs: Starts, length: float, order: float) -> Starts:
@@ -70,30 +73,30 @@ def newton_step(p: Array, runs: Starts, length: float, order: float) -> Starts:
     weights = runs.xz.sum(axis=1, keepdims=True)
     a, b, gain = runs.xz / weights, runs.yz / weights, gains(weights, order)
     fit = runs.xz @ b.mT
-    targets = np.stack([p - fit, -2 * (runs.xz * gain) @ b.mT][: 2 if length else 1])
+    moves = 2 if length else 1  # the repair, and perhaps the slide
+    targets = np.stack([p - fit, -2 * (runs.xz * gain) @ b.mT][:moves])
+    ridge = (SLIDE_RIDGE if length else REPAIR_RIDGE) * fit + LEAST_ENTRY
     solve = solve_directly if p.size <= LARGEST_DIRECT else solve_iteratively
-    multipliers = solve(runs, a, b, (1e-6 if length else 1e-10) * fit + 1e-30, targets)
+    multipliers = solve(runs, a, b, ridge, targets)
     rows, columns = multipliers @ b, multipliers.mT @ a
     rows[1:] += gain
     columns[1:] += gain
     sizes = np.sqrt((runs.xz * rows**2).sum(axis=(2, 3)) + (runs.yz * columns**2).sum(axis=(2, 3)))
-    shares = np.array([[0.5], [length]])[: len(sizes)] / np.maximum(
-        sizes, [[0.5], [1 / 30]][: len(sizes)]
-    )
-    u, v = (
-        np.maximum(factor * growth(np.einsum("sr,srik->rik", shares, change)), 1e-30)
-        for factor, change in [(runs.xz, rows), (b, columns)]
-    )
+    longest = np.array([[LONGEST_REPAIR], [length]])[:moves]
+    shortest = np.array([[LONGEST_REPAIR], [SHORTEST_SLIDE]])[:moves]
+    shares = longest / np.maximum(sizes, shortest)
+    u = np.maximum(runs.xz * growth(np.einsum("sr,srik->rik", shares, rows)), LEAST_ENTRY)
+    v = np.maximum(b * growth(np.einsum("sr,srik->rik", shares, columns)), LEAST_ENTRY)
     return Starts(u * v.sum(axis=1, keepdims=True), v * u.sum(axis=1, keepdims=True))
 
 # %% ../../nbs/decompositions/03_descent.ipynb #6bf8d880
-STRIDES = [0.3] * 10
-CLOSING = [0.3] * 4 + np.geomspace(0.3, 0.01, 8).tolist()
+LONG_STEPS = [0.3] * 10
+CLOSING_STEPS = [0.3] * 4 + np.geomspace(0.3, 0.01, 8).tolist()
 
 
 def descend(p: Array, runs: Starts, order: float, lengths: list[float], repairs: int = 0) -> Starts:
     "Take a step of each of these `lengths`, and then up to `repairs` steps of none."
-    runs = Starts(*(np.maximum(marginal, 1e-30) for marginal in runs))
+    runs = Starts(*(np.maximum(marginal, LEAST_ENTRY) for marginal in runs))
     for length in lengths:
         runs = newton_step(p, runs, length, order)
     for _ in range(repairs):

@@ -9,7 +9,7 @@ __all__ = []
 import numpy as np
 
 from .descent import gains
-from .pieces import TOLERANCE, Pieces, gather, settle, standardised
+from .pieces import TOLERANCE, Pieces, gather, make_exact, standardised
 from ..validation import Array
 
 # %% ../../nbs/decompositions/04_low_rank.ipynb #9884beb2
@@ -18,7 +18,7 @@ def table_rank(p: Array, tolerance: float = TOLERANCE) -> int:
     return max(1, int(np.sum(np.linalg.svd(standardised(p)[0], compute_uv=False) > tolerance)))
 
 # %% ../../nbs/decompositions/04_low_rank.ipynb #dbdba2a9
-def turn(u: Array, v: Array) -> tuple[Array, Array]:
+def reduce_negatives(u: Array, v: Array) -> tuple[Array, Array]:
     "Factors with the same product, and less that is negative."
     k = u.shape[1]
     lengths = np.linalg.norm(u, axis=0), np.linalg.norm(v, axis=0)
@@ -57,7 +57,7 @@ def factorise(p: Array, k: int, rng: np.random.Generator) -> Pieces:
     for _ in range(100):
         if all((factor >= -1e-14 * abs(factor).max(axis=0)).all() for factor in (u, v)):
             break
-        u, v = turn(u, v)
+        u, v = reduce_negatives(u, v)
     u, v = (factor * (factor > 1e-13 * abs(factor).max(axis=0)) for factor in (u, v))
     return Pieces(u * rows[:, None], v * columns[:, None])
 
@@ -94,12 +94,16 @@ def shear(pieces: Pieces, order: float, sweeps: int = 10) -> Pieces:
     return pieces
 
 # %% ../../nbs/decompositions/04_low_rank.ipynb #68f63e13
+FINE_TOLERANCE = 1e-13  # a thousand rounding errors
+MOST_ATTEMPTS, STEP_BUDGET = 6, 10**9
+
+
 def low_rank_pieces(p: Array, order: float, rng: np.random.Generator) -> list[Pieces]:
     "Exact pieces from attempts to meet the rank; none if the rank is full, or large."
     found = []
-    for k in sorted({table_rank(p), table_rank(p, 1e-13)} - {min(p.shape)}):
-        for _ in range(min(6, 10**9 // (k**5 * sum(p.shape)))):
-            found.append(settle(p, factorise(p, k, rng), order))
+    for k in sorted({table_rank(p), table_rank(p, FINE_TOLERANCE)} - {min(p.shape)}):
+        for _ in range(min(MOST_ATTEMPTS, STEP_BUDGET // (k**5 * sum(p.shape)))):
+            found.append(make_exact(p, factorise(p, k, rng), order))
             if len(found[-1].weights) <= k:
-                return [*found, settle(p, shear(found[-1], order), order)] if order else found
+                return [*found, make_exact(p, shear(found[-1], order), order)] if order else found
     return found

@@ -11,10 +11,14 @@ import numpy as np
 from .pieces import Pieces
 from .search import blend
 from ..information import renyi
-from ..kernels.batches import Batch, Starts, run_batch
+from ..kernels.batches import Batch, Starts
+from ..latentsearch import run_batch
 from ..validation import Array
 
 # %% ../../nbs/decompositions/06_relaxing.ipynb #208db010
+NOISE_SHARES = [0.02, 0.2, 0.002, 0.5]
+
+
 def relaxed_starts(
     p: Array, exact: Pieces, order: float, runs: int, rng: np.random.Generator
 ) -> Starts:
@@ -24,7 +28,7 @@ def relaxed_starts(
         states = np.unique(np.geomspace(1, k, 2 * runs).round() if k > 16 else np.arange(1, k + 1))
     else:
         states = np.r_[np.full(runs - runs // 2, k), np.geomspace(k, 2, runs // 2 + 1)[1:].round()]
-    starts = blend(p, [exact], np.resize([0.02, 0.2, 0.002, 0.5], len(states)), k, rng)
+    starts = blend(p, [exact], np.resize(NOISE_SHARES, len(states)), k, rng)
     kept = (np.arange(k) < states[:, None])[:, None]
     return Starts(starts.xz * kept, starts.yz * kept)
 
@@ -38,20 +42,29 @@ def best_within(batch: Batch, max_cmi: float, order: float) -> tuple[float, Batc
     best = int(np.argmin(entropies))
     return entropies[best], batch.take([best])
 
+# %% ../../nbs/decompositions/06_relaxing.ipynb #5e94bc0d
+ROUND_BUDGET, TOTAL_BUDGET = 2e6, 2e9
+FIRST_AIM, LAST_AIM = 0.97, 0.999  # shares of the allowance
+LARGEST_FIRST_BETA, LARGEST_BETA = 0.3, 3
+SLOW_POWER = 0.1  # the slow correction is a tenth as strong as the quick one
+
 
 def relax(
     p: Array, exact: Pieces, max_cmi: float, order: float, rng: np.random.Generator
 ) -> tuple[float, Batch]:
     "The entropy of the best latent found within the allowance, and its run."
     size = p.size * len(exact.weights)
-    runs = relaxed_starts(p, exact, order, int(np.clip(2e6 / size, 1, 8)), rng)
-    betas = slow = np.full(len(runs.xz), min(np.sqrt(max_cmi), 0.3) if order else 0.0)
+    runs = relaxed_starts(p, exact, order, int(np.clip(ROUND_BUDGET / size, 1, 8)), rng)
+    rounds = int(np.clip(TOTAL_BUDGET / size, 4, 100))
+    first_beta = min(np.sqrt(max_cmi), LARGEST_FIRST_BETA) if order else 0.0
+    betas = slow = np.full(len(runs.xz), first_beta)
     found = []
-    for aim in np.linspace(0.97, 0.999, int(np.clip(2e9 / size, 4, 100))) * max_cmi:
-        batch = run_batch(p, betas, runs, max_iter=int(1 / np.clip(betas.max(), 1 / 6, 1)))
+    for aim in np.linspace(FIRST_AIM, LAST_AIM, rounds) * max_cmi:
+        updates = int(1 / np.clip(betas.max(), 1 / 6, 1))  # from six down to one
+        batch = run_batch(p, betas, runs, max_iter=updates)
         found.append(best_within(batch, max_cmi, order))
         found = [min(found, key=lambda candidate: candidate[0])]
         room = np.clip(aim / np.maximum(batch.cmi, 1e-300), 0.5, 2)
-        slow = np.minimum(slow * room**0.1, 3)
-        runs, betas = batch.ends, np.minimum(slow * room, 3)
+        slow = np.minimum(slow * room**SLOW_POWER, LARGEST_BETA)
+        runs, betas = batch.ends, np.minimum(slow * room, LARGEST_BETA)
     return found[0]

@@ -73,8 +73,8 @@ def emit_add_product(context: Any, builder: Any, signature: Any, arguments: Any)
 
 
 zeros = intrinsic(lambda _: (VECTOR(), lambda *_: LLVM_VECTOR(None)))
-load = intrinsic(lambda _, array, index: (VECTOR(array, types.intp), emit_load))
-store = intrinsic(lambda _, array, index, u: (types.void(array, types.intp, u), emit_store))
+load_vector = intrinsic(lambda _, array, index: (VECTOR(array, types.intp), emit_load))
+store_vector = intrinsic(lambda _, array, index, u: (types.void(array, types.intp, u), emit_store))
 add_product = intrinsic(lambda _, total, u, v: (VECTOR(total, u, v), emit_add_product))
 
 # %% ../../nbs/kernels/02_updates.ipynb #5d2904f4
@@ -94,16 +94,19 @@ def multiply(
             j2 = min(j1 + 1, columns - 1)
             s11 = s12 = s21 = s22 = s31 = s32 = s41 = s42 = zeros()
             for d in range(depth):
-                u1, u2 = load(left, i1 * u_row + d * u_next), load(left, i2 * u_row + d * u_next)
-                u3, u4 = load(left, i3 * u_row + d * u_next), load(left, i4 * u_row + d * u_next)
-                v1, v2 = load(right, j1 * v_col + d * v_next), load(right, j2 * v_col + d * v_next)
+                u1 = load_vector(left, i1 * u_row + d * u_next)
+                u2 = load_vector(left, i2 * u_row + d * u_next)
+                u3 = load_vector(left, i3 * u_row + d * u_next)
+                u4 = load_vector(left, i4 * u_row + d * u_next)
+                v1 = load_vector(right, j1 * v_col + d * v_next)
+                v2 = load_vector(right, j2 * v_col + d * v_next)
                 s11, s12 = add_product(s11, u1, v1), add_product(s12, u1, v2)
                 s21, s22 = add_product(s21, u2, v1), add_product(s22, u2, v2)
                 s31, s32 = add_product(s31, u3, v1), add_product(s32, u3, v2)
                 s41, s42 = add_product(s41, u4, v1), add_product(s42, u4, v2)
             for i, first, second in (i1, s11, s12), (i2, s21, s22), (i3, s31, s32), (i4, s41, s42):
-                store(out, i * columns + j1, first)
-                store(out, i * columns + j2, second)
+                store_vector(out, i * columns + j1, first)
+                store_vector(out, i * columns + j2, second)
 
 # %% ../../nbs/kernels/02_updates.ipynb #c96b8375
 LN2 = math.log(2)
@@ -158,7 +161,7 @@ def find_scales(xz: Array, powers: Array, lanes: int, scales: Array) -> None:
 
 # %% ../../nbs/kernels/02_updates.ipynb #ea07addf
 @compiled(fastmath=FUSED)
-def accept(marginal: Array, scales: Array, gains: Array, moved: Array) -> None:
+def apply_gains(marginal: Array, scales: Array, gains: Array, moved: Array) -> None:
     "Multiply `marginal` by `scales` and `gains`, and add each column's movement to `moved`."
     for row in range(len(marginal)):
         for c in range(len(scales)):
@@ -168,7 +171,7 @@ def accept(marginal: Array, scales: Array, gains: Array, moved: Array) -> None:
 
 
 @compiled()
-def blank(rows: int, columns: int) -> Array:
+def aligned_zeros(rows: int, columns: int) -> Array:
     "A matrix of zeros that is aligned for vectors."
     room = np.zeros(rows * columns + LANES)
     skip = -np.int64(room.ctypes.data // 8) % LANES
@@ -190,8 +193,9 @@ def iterate(
 ) -> tuple[int, Array]:
     "Update the first `used` lanes up to `steps` times; return how often, and the last movement."
     m, n, width, k = len(xz), len(yz), len(powers), len(powers) // lanes
-    left, x_gains, y_gains = blank(m, width), blank(m, width), blank(n, width)
-    ratio, scales, moved, ones = blank(m, n * lanes), np.ones(width), np.ones(width), np.ones(width)
+    left, ratio = aligned_zeros(m, width), aligned_zeros(m, n * lanes)
+    x_gains, y_gains = aligned_zeros(m, width), aligned_zeros(n, width)
+    scales, moved, ones = np.ones(width), np.ones(width), np.ones(width)
     for step in range(steps):
         find_scales(xz, powers, lanes, scales)
         for x in range(m):
@@ -212,8 +216,8 @@ def iterate(
             multiply(ratio, (1, n), left, (k, 1), m, y_gains)
         for c in range(width):
             moved[c] = 0.0
-        accept(xz, scales, x_gains, moved)
-        accept(yz, ones, y_gains, moved)
+        apply_gains(xz, scales, x_gains, moved)
+        apply_gains(yz, ones, y_gains, moved)
         for lane in range(used if tol > 0 else 0):
             if movement(moved, lane, lanes) < tol:
                 return step + 1, moved
@@ -253,7 +257,11 @@ def advance(
 ) -> tuple[int, Integers]:
     "Update `runs` in place up to `steps` times; return how often, and the runs yet to settle."
     (m, n), (states, k) = p.shape, living_states(xz, runs)
-    a, b, table = blank(m, k * lanes), blank(n, k * lanes), blank(m, n * lanes)
+    a, b, table = (
+        aligned_zeros(m, k * lanes),
+        aligned_zeros(n, k * lanes),
+        aligned_zeros(m, n * lanes),
+    )
     powers = np.zeros(k * lanes)
     for lane in range(len(runs)):
         for z in range(k):
