@@ -4,6 +4,7 @@ import dataclasses
 import datetime as dt
 import json
 import pickle
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -12,9 +13,11 @@ import numpy as np
 import pandas as pd
 import pydot
 import pytest
+from matplotlib import font_manager
 from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
 
 import commonentropy as ce
+from commonentropy.display import drawing
 from commonentropy.display.drawing import family_with
 from commonentropy.graphs.dags import GARDEN, sample_of
 from commonentropy.graphs.marks import KINDS
@@ -59,18 +62,23 @@ def test_a_file_of_version_1_still_loads():
     assert graph.knowledge.tiers == ((("wave", 1),), ("rain",))
     assert graph.conflicts and graph.untestable == (("rain", "é"),)
     assert graph.explain("rain", 2).tests.outcome.tolist() == ["separates"]
-    assert json.loads(graph.to_json()) == json.loads(SAVED.read_bytes())
+    added = {"version": 2, "roots": [], "sinks": []}
+    assert json.loads(graph.to_json()) == json.loads(SAVED.read_bytes()) | added
+    assert graph.summary().strength.isna().all() and graph.summary().support.isna().all()
+    assert "firm" not in set(graph.summary().direction) and "bits" not in str(graph)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"format": "other"}, "not a saved graph"),
         ({"edges": [[0, 9, "-->", 0.1, 5]]}, "damaged"),
         ({"edges": [[0, 1, "=>", 0.1, 5]]}, "damaged"),
         ({"nodes": [{"eval": "1"}]}, "damaged"),
         ({"evidence": 3}, "damaged"),
+        ({"evidence": [{"pair": [0, 2], "trust": [-1, "firm", "firm", ""]}]}, "damaged"),
+        ({"evidence": [{"pair": [0, 2], "trust": [0.1, "sure", "firm", ""]}]}, "damaged"),
     ],
 )
 def test_a_damaged_file_is_named(change, message):
@@ -80,7 +88,7 @@ def test_a_damaged_file_is_named(change, message):
         ce.CausalGraph.from_json(SAVED.read_text(encoding="utf-8")[:200])
 
 
-@pytest.mark.parametrize("method", ["to_json", "to_dot", "to_csv"])
+@pytest.mark.parametrize("method", ["to_json", "to_dot", "to_dagitty", "to_csv"])
 def test_saving_does_not_overwrite(tmp_path, method):
     save, file = getattr(ce.pc(SAMPLE), method), tmp_path / "kept"
     file.write_text("mine")
@@ -103,7 +111,8 @@ def test_names_stay_text(tmp_path):
         cells = pd.read_csv(tmp_path / "edges.csv", dtype=str).fillna("").to_numpy().ravel()
         assert "'=1+1" in cells and not any(cell.startswith(tuple("=+-@")) for cell in cells)
     (parsed,) = pydot.graph_from_dot_data(graph.to_dot())
-    labels = [node.get_label() for node in parsed.get_nodes() if node.get_label()]
+    nodes = [node for node in parsed.get_nodes() if node.get_name() not in ("node", "edge")]
+    labels = [node.get_label() or node.get_name() for node in nodes]
     assert [json.loads(text).replace("&amp;", "&") for text in labels] == AWKWARD
     assert len(parsed.get_edges()) == 5
     with plt.rc_context({"svg.fonttype": "none"}):
@@ -198,3 +207,15 @@ def test_two_graphs_share_one_layout_whatever_their_nodes():
     left, right = first.plot(against=second), second.plot(against=first)
     places = [{text.get_text(): text.get_position() for text in ax.texts} for ax in (left, right)]
     assert places[0] == places[1] and len(places[0]) == 5
+
+
+def test_a_font_installed_after_matplotlib_listed_its_fonts_is_found(tmp_path, monkeypatch):
+    "Matplotlib ships STIX, which has the mathematical script A that its default font lacks."
+    shutil.copy(font_manager.findfont("STIXGeneral"), tmp_path / "new.ttf")
+    (tmp_path / "broken.ttf").write_text("no font")
+    old_list = [font for font in font_manager.fontManager.ttflist if font.name == "DejaVu Sans"]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", old_list)
+    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: list(map(str, tmp_path.iterdir())))
+    monkeypatch.setattr(drawing, "add_new_fonts", drawing.add_new_fonts.__wrapped__)
+    assert drawing.listed_family_with("𝒜") is None
+    assert family_with.__wrapped__("𝒜") == "STIXGeneral"

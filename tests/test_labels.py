@@ -1,7 +1,6 @@
 """Awkward labels go from a file to every output, and are text all the way."""
 
 import csv
-import html
 import io
 import re
 from html.parser import HTMLParser
@@ -105,10 +104,10 @@ def test_plots(path, graph):
     assert "<b>x</b>and$5to$10" in drawn_text(verdict.plot())
 
 
-def test_dot(graph):
-    quoted = re.findall(r'label="((?:[^"\\]|\\.)*)"', graph.to_dot())
-    shown = [html.unescape(re.sub(r"\\(.)", r"\1", text.replace("\\n", " "))) for text in quoted]
-    assert set(shown) >= set(LABELS)
+@pytest.mark.parametrize("language", ["to_dot", "to_dagitty"])
+def test_other_tools_get_the_names(graph, language):
+    ids = re.findall(r'^ *"((?:\\"|[^"])*)"', getattr(graph, language)(), re.MULTILINE)
+    assert {text.replace('\\"', '"') for text in ids} == set(LABELS)
 
 
 def test_csv_and_json(graph, tmp_path):

@@ -8,8 +8,10 @@ __all__ = []
 # %% ../../nbs/display/04_drawing.ipynb #f11459ce
 import base64
 import io
+import math
 import unicodedata
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 from unicodedata import bidirectional
@@ -43,6 +45,7 @@ class Style(NamedTuple):
     colour: str = INK
     width: float = 1.1
     dashed: bool = False
+    hollow: bool = False  # its arrowheads are only outlined
 
 # %% ../../nbs/display/04_drawing.ipynb #14dc12e6
 def has_glyph(font_file: str, character: str) -> bool:
@@ -54,14 +57,31 @@ def has_glyph(font_file: str, character: str) -> bool:
 
 
 @cache
-def family_with(character: str) -> str:
-    "The first font family, the theme's before the others, that has this character."
+def add_new_fonts() -> None:
+    "Tell Matplotlib of the fonts that were installed after it made its list."
+    listed = {font.fname for font in font_manager.fontManager.ttflist}
+    for file in sorted(set(font_manager.findSystemFonts()) - listed):
+        with suppress(OSError, RuntimeError, ValueError):  # not every font file can be used
+            font_manager.fontManager.addfont(file)
+
+
+def listed_family_with(character: str) -> str | None:
+    "The first font family in Matplotlib's list, the theme's before others, with this character."
     preferred: list[str] = theme()["font.family"]
     fonts = [font for font in font_manager.fontManager.ttflist if font.style == "normal"]
     fonts = [font for font in fonts if font.weight == 400 and "Last Resort" not in font.name]
     rank = {name: i for i, name in enumerate(preferred)}
     fonts.sort(key=lambda font: (rank.get(font.name, len(rank)), font.name))
-    return next((font.name for font in fonts if has_glyph(font.fname, character)), preferred[0])
+    return next((font.name for font in fonts if has_glyph(font.fname, character)), None)
+
+# %% ../../nbs/display/04_drawing.ipynb #5bd600e7
+@cache
+def family_with(character: str) -> str:
+    "An installed font family that has this character, or else the theme's first."
+    if family := listed_family_with(character):
+        return family
+    add_new_fonts()
+    return listed_family_with(character) or str(theme()["font.family"][0])
 
 
 def font_for(texts: Sequence[str]) -> font_manager.FontProperties:
@@ -70,7 +90,13 @@ def font_for(texts: Sequence[str]) -> font_manager.FontProperties:
     families = list(dict.fromkeys([*theme()["font.family"], *sorted(needed)]))
     return font_manager.FontProperties(family=families, size=FONT_SIZE)
 
-# %% ../../nbs/display/04_drawing.ipynb #b69eed43
+# %% ../../nbs/display/04_drawing.ipynb #2229254d
+LONGEST_NAME = 160
+NARROWEST_BLOCK, LONGEST_WHOLE_WORD = 18, 28  # in letters
+LETTERS_PER_LINE_HEIGHT = 8  # gives a block about four times as wide as it is high
+NARROWEST_CJK_BLOCK, CJK_PER_LINE_HEIGHT = 9, 3
+
+
 def shortened(name: object, most: int) -> str:
     "A name of at most this many characters, which keeps its start and its end."
     text = str(name)
@@ -79,11 +105,13 @@ def shortened(name: object, most: int) -> str:
 
 def wrapped(name: object) -> str:
     "A name as a compact block of literal text."
-    text = shortened(name, 160)
+    text = shortened(name, LONGEST_NAME)
     if sum(unicodedata.east_asian_width(c) in "WF" for c in text) > len(text) / 2:
-        return label(text, max(9, int(np.sqrt(3 * len(text)))))
-    longest_word = max(map(len, text.split()), default=0)
-    return label(text, max(18, min(longest_word, 28), int(np.sqrt(8 * len(text)))))
+        return label(text, max(NARROWEST_CJK_BLOCK, int(np.sqrt(CJK_PER_LINE_HEIGHT * len(text)))))
+    word = min(max(map(len, text.split()), default=0), LONGEST_WHOLE_WORD)
+    return label(
+        text, max(NARROWEST_BLOCK, word, int(np.sqrt(LETTERS_PER_LINE_HEIGHT * len(text))))
+    )
 
 
 def box_size(text: str, font: font_manager.FontProperties) -> tuple[float, float]:
@@ -116,8 +144,10 @@ class Fit(Artist):
 def draw_mark(ax: Axes, tip: Array, outward: Array, mark: str, style: Style) -> Array:
     "Draw the mark that touches a box at `tip`; return where the line should stop."
     if mark in "<>":
-        base, side = tip + (STUB - 0.5) * outward, 3.7 * outward[::-1]
-        ax.add_artist(Polygon([tip, base + side, base - side], color=style.colour, lw=0, zorder=3))
+        base, side = tip + (STUB - 0.5) * outward, (3.2 + 0.45 * style.width) * outward[::-1]
+        fill, outline = ("white", 0.9) if style.hollow else (style.colour, 0)
+        corners = [tip, base + side, base - side]
+        ax.add_artist(Polygon(corners, fc=fill, ec=style.colour, lw=outline, zorder=3))
         return np.asarray(base - outward)
     if mark == "o":
         x, y = tip + 4.2 * outward
@@ -147,11 +177,11 @@ def layout_for(sizes: Array, scaffold: Sequence[Edge], room: Size) -> Layout:
     return arrange(sizes, arrows, sorted(pairs - {(min(p), max(p)) for p in arrows}), room)
 
 # %% ../../nbs/display/04_drawing.ipynb #e59fa4b7
-def canvas(ax: Axes | None, extent: Size, room: Size, keyed: bool) -> Axes:
+def canvas(ax: Axes | None, extent: Size, room: Size, key_size: Size) -> Axes:
     "Bare axes in which one data unit is about a point, or less if the graph would not fit."
     x, y = extent[0] / 2, extent[1] / 2
-    foot = 26 * max(extent[1] / room[1], extent[0] / room[0], 1) if keyed else 0
-    width, height = max(extent[0] + 8, 260 if keyed else 100), extent[1] + 8 + foot
+    foot = key_size[1] * max(extent[1] / room[1], extent[0] / room[0], 1)
+    width, height = max(extent[0] + 8, key_size[0], 100), extent[1] + 8 + foot
     if ax is None:
         inches = min(1 / 72, 40 / max(width, height))
         ax = axes(size=(width * inches + 0.1, max(height * inches, 0.8) + 0.1))
@@ -164,16 +194,6 @@ def canvas(ax: Axes | None, extent: Size, room: Size, keyed: bool) -> Axes:
     return ax
 
 
-def add_key(ax: Axes, key: Mapping[str, Style]) -> Axes:
-    "Say, under the graph, what each style of edge means."
-    lines = [
-        Line2D([], [], color=c, lw=w, ls="--" if dashed else "-") for c, w, dashed in key.values()
-    ]
-    tight = {"borderpad": 0, "columnspacing": 1, "handlelength": 1.6, "handletextpad": 0.5}
-    ax.legend(lines, key, loc="lower center", ncols=len(key), frameon=False, fontsize=8.5, **tight)
-    return ax
-
-
 def room_in(ax: Axes | None) -> Size:
     "The width and height, in points, that a drawing may take."
     if ax is None:
@@ -182,7 +202,30 @@ def room_in(ax: Axes | None) -> Size:
     width, height = np.multiply(share.size, figure.bbox.size) * 72 / figure.dpi
     return max(round(width), 1), max(round(height), 1)
 
-# %% ../../nbs/display/04_drawing.ipynb #f3bb76e5
+# %% ../../nbs/display/04_drawing.ipynb #81d52bf4
+KEY_FONT_SIZE, KEY_COLUMNS = 8.5, 3
+
+
+def size_of_key(key: Mapping[str, Style], caption: Sequence[str]) -> Size:
+    "About how many points the key takes."
+    n_rows = len(caption) + math.ceil(len(key) / KEY_COLUMNS)
+    letters = max(sum(sorted(len(text) + 6 for text in key)[-KEY_COLUMNS:]), *map(len, caption), 0)
+    return 0.55 * KEY_FONT_SIZE * letters, 1.5 * KEY_FONT_SIZE * (n_rows + 1) if n_rows else 0
+
+
+def add_key(ax: Axes, key: Mapping[str, Style], caption: Sequence[str]) -> None:
+    "Say, under the graph, what each style of edge means."
+    lines = [Line2D([], [], color=style.colour, lw=style.width) for style in key.values()]
+    for line, style in zip(lines, key.values(), strict=True):
+        line.set(ls="--" if style.dashed else "-", marker=">" if style.hollow else "", mfc="white")
+    tight = {"borderpad": 0, "columnspacing": 1, "handlelength": 1.6, "handletextpad": 0.5}
+    text = {"fontsize": KEY_FONT_SIZE, "title": "\n".join(caption), "title_fontsize": KEY_FONT_SIZE}
+    legend = ax.legend(
+        lines, key, loc="lower center", ncols=KEY_COLUMNS, frameon=False, **tight, **text
+    )
+    legend.get_title().set_multialignment("center")
+
+# %% ../../nbs/display/04_drawing.ipynb #f4409635
 @themed
 def draw_graph(
     names: Sequence[object],
@@ -193,13 +236,14 @@ def draw_graph(
     styles: Mapping[NodePair, Style] | None = None,
     fills: Mapping[int, str] | None = None,
     key: Mapping[str, Style] | None = None,
+    caption: Sequence[str] = (),
 ) -> Axes:
     "Draw named boxes and their edges; `styles` and `fills` single some out, as `key` explains."
     blocks, room = [wrapped(name) for name in names], room_in(ax)
     font = font_for(blocks)
     sizes = np.array([box_size(block, font) for block in blocks])
     layout = layout_for(sizes, scaffold or edges, room)
-    ax, texts, lines = canvas(ax, layout.extent, room, bool(key)), [], []
+    ax, texts, lines = canvas(ax, layout.extent, room, size_of_key(key or {}, caption)), [], []
     for node, ((x, y), (w, h)) in enumerate(zip(layout.centres, layout.sizes, strict=True)):
         shape, fill = "round,pad=0,rounding_size=4", (fills or {}).get(node, PAPER)
         ax.add_artist(FancyBboxPatch((x - w / 2, y - h / 2), w, h, shape, fc=fill, ec="0.55"))
@@ -210,7 +254,9 @@ def draw_graph(
         style = (styles or {}).get((a, b)) or (styles or {}).get((b, a)) or Style()
         lines.append((draw_edge(ax, route, kind, style), style.width))
     ax.add_artist(Fit(ax, texts, lines))
-    return add_key(ax, key) if key else ax
+    if key or caption:
+        add_key(ax, key or {}, caption)
+    return ax
 
 # %% ../../nbs/display/04_drawing.ipynb #84050e31
 ONLY_HERE, OTHER_MARKS = Style(RED, 2.2), Style(BLUE, 1.6, dashed=True)
@@ -224,7 +270,11 @@ def ends_of(edge: Edge) -> frozenset[tuple[int, str]]:
 
 @themed
 def draw_against(
-    names: Sequence[object], edges: Sequence[Edge], others: Sequence[Edge], ax: Axes | None = None
+    names: Sequence[object],
+    edges: Sequence[Edge],
+    others: Sequence[Edge],
+    ax: Axes | None = None,
+    caption: Sequence[str] = (),
 ) -> Axes:
     "Draw `edges` on a layout shared with `others`, and mark where they differ."
     theirs = {frozenset(edge[:2]): ends_of(edge) for edge in others}
@@ -234,7 +284,9 @@ def draw_against(
         if theirs.get(frozenset(edge[:2])) != ends_of(edge)
     }
     key = {"only in this graph": ONLY_HERE, "directed differently": OTHER_MARKS}
-    return draw_graph(names, edges, ax=ax, scaffold=[*edges, *others], styles=styles, key=key)
+    return draw_graph(
+        names, edges, ax=ax, scaffold=[*edges, *others], styles=styles, key=key, caption=caption
+    )
 
 # %% ../../nbs/display/04_drawing.ipynb #7c2dcd4e
 def html_picture(ax: Axes, description: str) -> str:

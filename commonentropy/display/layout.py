@@ -171,7 +171,8 @@ def straightened(graph: Layered, widths: Array, x: Array) -> Array:
     size = 2 * len(x) + len(a)
 
     def pick(unknowns: Indices) -> "csr_array[np.float64]":
-        cells = np.arange(len(unknowns)), unknowns
+        # Before version 1.15, SciPy's solver takes only 32-bit indices.
+        cells = np.arange(len(unknowns), dtype=np.int32), unknowns.astype(np.int32)
         return csr_array((np.ones(len(unknowns)), cells), shape=(len(unknowns), size))
 
     errors = vstack([pick(np.arange(len(x))), pick(a) - pick(b)], format="csr")

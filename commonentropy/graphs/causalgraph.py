@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations, compress
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -17,26 +18,38 @@ import numpy as np
 import pandas as pd
 
 from ..data.codes import Encoded
-from ..data.report import Note, Report, counted, find_column, summary_lines
+from ..data.report import Note, Report, counted, find_column, option, summary_lines
 from ..display.text import html_summary, html_table, save_csv
-from .evidence import Evidence, Explanation, explain_pair
+from commonentropy.graphs.evidence import (
+    Evidence,
+    Explanation,
+    Trust,
+    explain_pair,
+    least_strength_drawn,
+    line_width,
+    trust_text,
+)
 from commonentropy.graphs.formats import (
     Json,
+    dagitty_text,
     dot_text,
     dump_evidence,
     dump_name,
     load_evidence,
     load_name,
-    written,
+    save_if_asked,
 )
-from .knowledge import Knowledge, is_collection
+from .knowledge import Knowledge, is_collection, knowledge_notices, tier_of_each
 from .marks import KINDS, Marks, kind_of, marks_of, mirrored
+from .meek import causal_order
 from ..saving import FilePath
-from ..validation import Edge, NodePair, check_choice, check_flag
+from ..validation import Edge, NodePair, check_choice, check_flag, check_number
 
 if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
+
+    from commonentropy.display.drawing import Style
 
 # %% auto #0
 __all__ = ['CausalGraph']
@@ -108,6 +121,35 @@ def graph_from(
         links[frozenset((a, b))] = Link(a, b, kind)
     return CausalGraph(tuple(number), in_name_order(links.values(), list(number)), method)
 
+# %% ../../nbs/graphs/07_causalgraph.ipynb #83119051
+def trust_of(graph: CausalGraph, link: Link) -> Trust:
+    "How far to trust the edge; without a measurement, what the graph itself says."
+    pair = min(link.a, link.b), max(link.a, link.b)
+    if pair in graph._evidence.trust:
+        return graph._evidence.trust[pair]
+    if ">" in link.kind and graph.n_samples is None:
+        return Trust(direction="given")
+    contested = ">" in link.kind and pair in graph._evidence.conflicts
+    return Trust(direction="contested" if contested else "unknown")
+
+
+def strongest_first(graph: CausalGraph) -> list[Link]:
+    "The links by falling strength, and by name where that ties."
+    return sorted(graph._links, key=lambda link: -(trust_of(graph, link).strength or 0))
+
+
+def edges_with_trust(graph: CausalGraph) -> pd.DataFrame:
+    "The table of edges, with a column for each field of their trust."
+    trusts = [trust_of(graph, link) for link in graph._links]
+    columns = pd.DataFrame(trusts, columns=list(Trust._fields), dtype=object)
+    return graph.edges.join(columns.astype({"strength": float}))
+
+
+def summary_of(graph: CausalGraph) -> pd.DataFrame:
+    "The edges with their trust, the strongest first."
+    table = edges_with_trust(graph).drop(columns=["p_value", "rows"])
+    return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
+
 # %% ../../nbs/graphs/07_causalgraph.ipynb #8ae510e4
 KIND_WORDS = {
     "-->": "directed",
@@ -132,15 +174,21 @@ def arcs_of(graph: CausalGraph) -> list[Link]:
     return [*graph._links, *back]
 
 
+def attributes_of(graph: CausalGraph, link: Link) -> dict[str, object]:
+    "What was measured of an edge, as attributes for NetworkX."
+    trust = trust_of(graph, link)._asdict() if graph._evidence.trust else {}
+    measured = {"kind": link.kind, "p_value": link.p_value, **trust}
+    return {key: value for key, value in measured.items() if value not in (None, "")}
+
+
 def networkx_of(graph: CausalGraph) -> nx.DiGraph[Hashable]:
     "The arcs as a directed graph."
     import networkx as nx
 
     result: nx.DiGraph[Hashable] = nx.DiGraph()
     result.add_nodes_from(graph.nodes)
-    for a, b, kind, p_value, _ in arcs_of(graph):
-        test = {} if p_value is None else {"p_value": p_value}
-        result.add_edge(graph.nodes[a], graph.nodes[b], kind=kind, **test)
+    for arc in arcs_of(graph):
+        result.add_edge(graph.nodes[arc.a], graph.nodes[arc.b], **attributes_of(graph, arc))
     return result
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #a569469d
@@ -156,7 +204,49 @@ def adjacency_of(graph: CausalGraph, kinds: bool) -> pd.DataFrame:
     return pd.DataFrame(cells, index=names, columns=names)
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #baf5b8aa
-FORMAT, VERSION = "commonentropy.CausalGraph", 1
+def dag_of(graph: CausalGraph) -> nx.DiGraph[Hashable]:
+    "One DAG that agrees with the graph's marks and with its tiers."
+    import networkx as nx
+
+    if graph.settings.get("selection_bias") and any(k[2] in ("---", "--o") for k in graph._links):
+        raise ValueError("The graph has edges that may come from selection, which no DAG shows.")
+    names = sorted(graph.nodes, key=name_order)
+    order = causal_order(numbered(graph, names), tier_of_each(graph.knowledge, names))
+    rank = {names[node]: place for place, node in enumerate(order)}
+    dag: nx.DiGraph[Hashable] = nx.DiGraph(chosen=[], hidden=[])
+    dag.add_nodes_from(graph.nodes)
+    for link in graph._links:
+        a, b = graph.nodes[link.a], graph.nodes[link.b]
+        about = attributes_of(graph, link)
+        if link.kind == "<->" or (link.kind == "o->" and rank[b] < rank[a]):
+            hidden = f"hidden cause of {a!r} and {b!r}"
+            dag.graph["hidden"].append(hidden)
+            arcs: list[tuple[Hashable, Hashable]] = [(hidden, a), (hidden, b)]
+        else:
+            arcs = [(a, b) if rank[a] < rank[b] else (b, a)]
+        chosen = link.kind not in ("-->", "<->")
+        dag.add_edges_from(arcs, chosen=chosen, **about)
+        dag.graph["chosen"] += arcs if chosen else []
+    dag.graph["new_colliders"] = new_colliders(dag)
+    return dag
+
+# %% ../../nbs/graphs/07_causalgraph.ipynb #cc35dc54
+def new_colliders(dag: nx.DiGraph[Hashable]) -> list[tuple[Hashable, Hashable, Hashable]]:
+    "The unshielded colliders in which an edge had no arrowhead until its direction was chosen."
+    hidden = dag.graph["hidden"]
+
+    def adjacent(a: Hashable, b: Hashable) -> bool:
+        return b in dag[a] or a in dag[b] or any({a, b} == set(dag[cause]) for cause in hidden)
+
+    return [
+        (a, middle, b)
+        for middle in dag
+        for a, b in combinations([node for node in dag.pred[middle] if node not in hidden], 2)
+        if not adjacent(a, b) and any(">" not in dag[end][middle]["kind"] for end in (a, b))
+    ]
+
+# %% ../../nbs/graphs/07_causalgraph.ipynb #0b6e5b6a
+FORMAT, VERSION = "commonentropy.CausalGraph", 2
 
 
 def dump_graph(graph: CausalGraph) -> str:
@@ -170,9 +260,11 @@ def dump_graph(graph: CausalGraph) -> str:
         "nodes": [dump_name(node) for node in graph.nodes],
         "edges": graph._links,
         "knowledge": {
-            key: [[dump_name(name) for name in group] for group in groups]
-            for key, groups in vars(graph.knowledge).items()
+            key: [[dump_name(name) for name in group] for group in getattr(graph.knowledge, key)]
+            for key in ("tiers", "required", "forbidden")
         },
+        "roots": [dump_name(name) for name in graph.knowledge.roots],
+        "sinks": [dump_name(name) for name in graph.knowledge.sinks],
         "report": [[note.kind, dump_name(note.column), note.message] for note in graph.report],
         "search_notices": graph._search_notices,
         "evidence": dump_evidence(graph._evidence),
@@ -180,8 +272,8 @@ def dump_graph(graph: CausalGraph) -> str:
     return json.dumps(stored, ensure_ascii=False, allow_nan=False) + "\n"
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #aa6fd680
-def rebuilt(stored: Json) -> CausalGraph:
-    "The graph in a parsed file of the current version."
+def graph_from_stored(stored: Json) -> CausalGraph:
+    "The graph in a parsed file of either version."
     nodes = tuple(map(load_name, stored["nodes"]))
     links = tuple(Link(*edge) for edge in stored["edges"])
     named = dict(enumerate(nodes))
@@ -189,8 +281,10 @@ def rebuilt(stored: Json) -> CausalGraph:
     if checked.nodes != nodes:
         raise ValueError("a node is listed twice")
     known = {k: [list(map(load_name, g)) for g in v] for k, v in stored["knowledge"].items()}
+    roots, sinks = (list(map(load_name, stored.get(key, []))) for key in ("roots", "sinks"))
+    knowledge = Knowledge(**known, roots=roots, sinks=sinks)
     notes = (Note(kind, load_name(column), text) for kind, column, text in stored["report"])
-    how = stored["method"], dict(stored["settings"]), stored["n_samples"], Knowledge(**known)
+    how = stored["method"], dict(stored["settings"]), stored["n_samples"], knowledge
     found = tuple(stored["search_notices"]), load_evidence(stored["evidence"])
     return CausalGraph(nodes, links, *how, Report(tuple(notes)), *found)
 
@@ -204,81 +298,202 @@ def load_graph(source: FilePath) -> CausalGraph:
         raise ValueError(f"This is not a saved graph: it is not valid JSON ({error}).") from None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise ValueError("This is not a saved graph: give a file that to_json wrote.")
-    if (version := stored.get("version")) != VERSION:
+    if (version := stored.get("version")) not in (1, VERSION):
         raise ValueError(f"The graph has format version {version!r}: upgrade commonentropy.")
     try:
-        return rebuilt(stored)
+        return graph_from_stored(stored)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(f"The saved graph is damaged ({error!r}): save it again.") from None
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #8c067040
+def style_of(trust: Trust, strongest: float) -> Style:
+    "How an edge with this trust is drawn."
+    from commonentropy.display.drawing import INK, Style
+    from commonentropy.display.plots import BLUE, ORANGE
+
+    colour = ORANGE if trust.caveat else BLUE if trust.direction == "given" else INK
+    style = Style(colour, dashed=trust.support == "doubtful", hollow=trust.direction == "contested")
+    if trust.strength is None:
+        return style
+    return style._replace(width=line_width(trust.strength, strongest))
+
+
+def key_for(trusts: Sequence[Trust], strongest: float) -> dict[str, Style]:
+    "A line for the strongest edge, and one for each other style in use."
+    examples = {
+        f"{strongest:.2g} bits": Trust(strength=strongest),
+        "link doubtful": Trust(support="doubtful"),
+        "direction given": Trust(direction="given"),
+        "direction contested": Trust(direction="contested"),
+        "caveat in summary()": Trust(caveat="any"),
+    }
+    used = [
+        strongest > 0,
+        any(trust.support == "doubtful" for trust in trusts),
+        any(trust.direction == "given" for trust in trusts),
+        any(trust.direction == "contested" for trust in trusts),
+        any(trust.caveat for trust in trusts),
+    ]
+    return {text: style_of(examples[text], strongest) for text in compress(examples, used)}
+
+# %% ../../nbs/graphs/07_causalgraph.ipynb #b8454c41
+def default_min_strength(graph: CausalGraph) -> float:
+    "The strength from which this graph's edges are drawn, unless the user says otherwise."
+    strengths = [trust.strength or 0.0 for trust in graph._evidence.trust.values()]
+    return least_strength_drawn(strengths, len(graph.nodes))
+
+
+def links_drawn(graph: CausalGraph, min_strength: float) -> list[Link]:
+    "The links that are not known to be weaker than this."
+    strengths = ((link, trust_of(graph, link).strength) for link in graph._links)
+    return [link for link, bits in strengths if bits is None or bits >= min_strength]
+
+
+def caption_for(graph: CausalGraph, min_strength: float) -> list[str]:
+    "What a reader of the picture alone must know."
+    drawn, lines = links_drawn(graph, min_strength), []
+    if n_left_out := len(graph._links) - len(drawn):
+        edges = f"{n_left_out:,} of {counted(len(graph._links), 'edge')}"
+        remedy = option("min_strength", 0)
+        lines.append(f"Left out: {edges}, under {min_strength:.2g} bits. See all with {remedy}.")
+    if graph._evidence.trust and any(">" in link.kind for link in drawn):
+        lines.append("An arrow is a hypothesis.")
+    return lines
+
+# %% ../../nbs/graphs/07_causalgraph.ipynb #d350b8d4
 def numbered(graph: CausalGraph, names: Sequence[Hashable]) -> list[Edge]:
     "The graph's edges, with each node numbered by its place in `names`."
     place = [names.index(node) for node in graph.nodes]
     return [(place[a], place[b], kind) for a, b, kind, _, _ in graph._links]
 
 
-def plot_graph(graph: CausalGraph, against: CausalGraph | None, ax: Axes | None) -> Axes:
-    "Draw the graph, alone or with its differences from another marked."
-    from commonentropy.display.drawing import draw_against, draw_graph
+def only_links(graph: CausalGraph, links: Iterable[Link]) -> CausalGraph:
+    return replace(graph, _links=tuple(links))
 
-    if not isinstance(against, CausalGraph | None):
+
+def plot_difference(
+    graph: CausalGraph, against: CausalGraph, min_strength: float, ax: Axes | None
+) -> Axes:
+    "Draw the graph with its differences from another marked."
+    from commonentropy.display.drawing import draw_against
+
+    if not isinstance(against, CausalGraph):
         raise TypeError(f"against must be a CausalGraph, not {type(against).__name__}.")
-    names = sorted({*graph.nodes, *(against.nodes if against else ())}, key=name_order)
-    if not names:
-        raise ValueError("The graph has no nodes, so there is nothing to draw.")
-    if against is None:
-        return draw_graph(names, numbered(graph, names), ax=ax)
-    return draw_against(names, numbered(graph, names), numbered(against, names), ax)
+    names = sorted({*graph.nodes, *against.nodes}, key=name_order)
+    strong = [
+        numbered(only_links(g, links_drawn(g, min_strength)), names) for g in (graph, against)
+    ]
+    pairs = {frozenset(edge[:2]) for edges in strong for edge in edges}
+    ours, theirs = (
+        [edge for edge in numbered(g, names) if frozenset(edge[:2]) in pairs]
+        for g in (graph, against)
+    )
+    n_left_out = len(graph._links) - len(ours)
+    caption = [f"Left out: {counted(n_left_out, 'weak edge')}."] if n_left_out else []
+    return draw_against(names, ours, theirs, ax, caption)
 
-# %% ../../nbs/graphs/07_causalgraph.ipynb #b8454c41
+# %% ../../nbs/graphs/07_causalgraph.ipynb #9a99cc86
+def plot_graph(
+    graph: CausalGraph, against: CausalGraph | None, min_strength: float | None, ax: Axes | None
+) -> Axes:
+    "Draw the graph, alone or against another."
+    from commonentropy.display.drawing import draw_graph
+
+    if not graph.nodes:
+        raise ValueError("The graph has no nodes, so there is nothing to draw.")
+    if min_strength is None:
+        min_strength = default_min_strength(graph) if against is None else 0
+    min_strength = check_number("min_strength", min_strength, 0)
+    if against is not None:
+        return plot_difference(graph, against, min_strength, ax)
+    names, drawn = sorted(graph.nodes, key=name_order), links_drawn(graph, min_strength)
+    edges, caption = numbered(only_links(graph, drawn), names), caption_for(graph, min_strength)
+    if not graph._evidence.trust:
+        return draw_graph(names, edges, ax=ax)
+    trusts = [trust_of(graph, link) for link in drawn]
+    strongest = max((trust.strength or 0 for trust in trusts), default=0)
+    styles = {e[:2]: style_of(trust, strongest) for e, trust in zip(edges, trusts, strict=True)}
+    key = key_for(trusts, strongest)
+    return draw_graph(names, edges, ax=ax, styles=styles, key=key, caption=caption)
+
+# %% ../../nbs/graphs/07_causalgraph.ipynb #c919850a
 EDGE_MEANINGS = {
-    "-->": "causes",
+    "-->": "may cause (a hypothesis)",
     "---": "direction unknown",
-    "<->": "hidden common cause",
-    "o->": "causes, or shares a hidden cause",
+    "<->": "may share a hidden cause",
+    "o->": "may cause, or share a hidden cause",
     "o-o": "linked, nothing more known",
-    "--o": "causes it, or causes selection",
+    "--o": "may cause it, or cause selection",
 }
 
-# %% ../../nbs/graphs/07_causalgraph.ipynb #8a98ff4b
+
+def key_line(graph: CausalGraph) -> list[str]:
+    "The meaning of each mark in use."
+    used = {link.kind for link in graph._links}
+    selection = {"---": "both cause selection"} if graph.settings.get("selection_bias") else {}
+    key = [f"{kind} {text}" for kind, text in (EDGE_MEANINGS | selection).items() if kind in used]
+    return [f"key: {'; '.join(key)}"] if key else []
+
+
+def knowledge_hint(graph: CausalGraph) -> list[str]:
+    "The advice to give roots and tiers, if the graph was learned without any."
+    known = graph.knowledge
+    if known.tiers or known.roots or known.sinks or not graph._links or graph.n_samples is None:
+        return []
+    return [
+        "hint: directions from data alone are often wrong; give your Knowledge of the columns "
+        f"that nothing causes ({option('roots')}) and of their order in time ({option('tiers')})"
+    ]
+
+# %% ../../nbs/graphs/07_causalgraph.ipynb #73761aac
 def title_of(graph: CausalGraph) -> str:
     rows = "" if graph.n_samples is None else f", from {counted(round(graph.n_samples, 2), 'row')}"
     sizes = f"{counted(len(graph.nodes), 'node')}, {counted(len(graph._links), 'edge')}"
     return f"{graph.method}: {sizes}{rows}"
 
 
+def search_lines(graph: CausalGraph) -> list[str]:
+    "The notices on the search and on the knowledge that it was given."
+    hidden = "selection_bias" in graph.settings  # only FCI has this setting
+    return [*graph._search_notices, *knowledge_notices(graph.knowledge, hidden)]
+
+
 def notice_lines(graph: CausalGraph) -> list[str]:
     "The notices, with long runs of one kind cut short."
-    return [*graph._search_notices, *(summary_lines(graph.report) if len(graph.report) else [])]
+    return [*search_lines(graph), *(summary_lines(graph.report) if len(graph.report) else [])]
 
 
 def footnotes(graph: CausalGraph) -> list[str]:
     "The key to the marks in use, then the notices."
-    used = {link.kind for link in graph._links}
-    selection = {"---": "both cause selection"} if graph.settings.get("selection_bias") else {}
-    key = [
-        f"{kind} {meaning}" for kind, meaning in (EDGE_MEANINGS | selection).items() if kind in used
-    ]
-    return [*([f"key: {'; '.join(key)}"] if key else []), *notice_lines(graph)]
+    return [*key_line(graph), *knowledge_hint(graph), *notice_lines(graph)]
 
-# %% ../../nbs/graphs/07_causalgraph.ipynb #d350b8d4
-def text_of(graph: CausalGraph, most: int = 40) -> str:
+# %% ../../nbs/graphs/07_causalgraph.ipynb #1e62edcf
+MAX_EDGES_PRINTED, MAX_NODES_PICTURED, MAX_EDGES_PICTURED = 40, 80, 150
+
+
+def text_of(graph: CausalGraph, most: int = MAX_EDGES_PRINTED) -> str:
     "The graph as a short text."
-    edges = [f"  {graph.nodes[a]} {kind} {graph.nodes[b]}" for a, b, kind, _, _ in graph._links]
-    if len(edges) > most:
-        edges[most - 1 :] = [f"  ... and {len(edges) - most + 1:,} more, in .edges"]
-    return "\n".join([title_of(graph), *edges, *footnotes(graph)])
+    links = strongest_first(graph)
+    links = links if len(links) <= most else links[: most - 1]
+    lines = [f"  {graph.nodes[link.a]} {link.kind} {graph.nodes[link.b]}" for link in links]
+    if graph._evidence.trust:
+        width = min(max(map(len, lines), default=0), 50)
+        trusts = (trust_text(trust_of(graph, link)) for link in links)
+        lines = [f"{line:<{width}}  {trust}" for line, trust in zip(lines, trusts, strict=True)]
+    if n_more := len(graph._links) - len(links):
+        lines.append(f"  ... and {n_more:,} more, in .summary()")
+    return "\n".join([title_of(graph), *lines, *footnotes(graph)])
 
 
 def html_of(graph: CausalGraph) -> str:
     "The graph as a picture with its title and notices, or as a table if it is very large."
-    if 0 < len(graph.nodes) <= 80 and len(graph._links) <= 150:
+    n_drawn = len(links_drawn(graph, default_min_strength(graph)))
+    if 0 < len(graph.nodes) <= MAX_NODES_PICTURED and n_drawn <= MAX_EDGES_PICTURED:
         from commonentropy.display.drawing import html_picture
 
-        body = html_picture(graph.plot(), "A causal graph; its edges are listed in .edges")
+        body = html_picture(graph.plot(), "A causal graph; its edges are listed by summary()")
     else:
-        body = html_table(graph.edges, max_rows=20)
+        body = html_table(graph.summary(), max_rows=MAX_EDGES_PRINTED // 2)
     return html_summary(title_of(graph)) + body + html_summary("", footnotes(graph))
 
 
@@ -289,7 +504,7 @@ def pair_in(graph: CausalGraph, a: Hashable, b: Hashable) -> NodePair:
         raise ValueError(f"The pair names {a!r} twice: give two different columns.")
     return i, j
 
-# %% ../../nbs/graphs/07_causalgraph.ipynb #b07f24bd
+# %% ../../nbs/graphs/07_causalgraph.ipynb #eac1bece
 @dataclass(frozen=True, repr=False)
 class CausalGraph:
     """A graph over the columns of a table, as `pc`, `fci` and their entropic versions return it.
@@ -348,7 +563,7 @@ class CausalGraph:
     @property
     def notices(self) -> tuple[str, ...]:
         "All that the reader should know about the search and the data, in sentences."
-        return (*self._search_notices, *map(str, self.report))
+        return (*search_lines(self), *map(str, self.report))
 
     @property
     def conflicts(self) -> tuple[Conflict, ...]:
@@ -360,6 +575,15 @@ class CausalGraph:
     def untestable(self) -> tuple[tuple[Hashable, Hashable], ...]:
         "The pairs that have no edge only because too few rows have both columns."
         return tuple((self.nodes[a], self.nodes[b]) for a, b in self._evidence.untestable)
+
+    def summary(self) -> pd.DataFrame:
+        """Each edge with how far to trust it, the strongest first.
+
+        `strength` is in bits. `support` is "firm" if the data show the link, and "doubtful" if it
+        merely could not be refuted. `direction` is "given", "firm", "contested" or "unknown".
+        `caveat` says if something else, such as missing values, may explain the edge.
+        """
+        return summary_of(self)
 
     def kind(self, a: Hashable, b: Hashable) -> str | None:
         "The edge as read from `a` to `b`, such as '-->' or '<--'; None if there is none."
@@ -385,21 +609,47 @@ class CausalGraph:
         "1 where `to_networkx` has an arc from row to column; with `kinds`, each edge as text."
         return adjacency_of(self, check_flag("kinds", kinds))
 
+    def to_dag(self) -> nx.DiGraph[Hashable]:
+        """One DAG that fits the graph, as DoWhy and pgmpy take it.
+
+        `dag.graph["chosen"]` lists the arcs whose direction the graph left open, and
+        `dag.graph["hidden"]` the nodes added for hidden causes. `dag.graph["new_colliders"]` is
+        empty unless no DAG has exactly the graph's colliders.
+        """
+        return dag_of(self)
+
     def to_dot(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
         "The graph in Graphviz's DOT language, also saved if a path is given."
-        return written(dot_text(self.nodes, [link[:3] for link in self._links]), path, overwrite)
+        edges, trusts = numbered(self, self.nodes), [trust_of(self, k) for k in self._links]
+        return save_if_asked(dot_text(self.nodes, edges, trusts), path, overwrite)
+
+    def to_dagitty(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
+        "The graph as text for dagitty, also saved if a path is given."
+        return save_if_asked(dagitty_text(self.nodes, numbered(self, self.nodes)), path, overwrite)
 
     def to_json(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
         "The whole graph, evidence included, as JSON text, also saved if a path is given."
-        return written(dump_graph(self), path, overwrite)
+        return save_if_asked(dump_graph(self), path, overwrite)
 
     def to_csv(self, path: FilePath, *, overwrite: bool = False) -> None:
-        "Save `edges` for a spreadsheet: names stay text, and kinds are words such as 'directed'."
-        save_edges(self.edges, path, overwrite)
+        "Save the edges and their trust for a spreadsheet, with kinds as words such as 'directed'."
+        save_edges(edges_with_trust(self), path, overwrite)
 
-    def plot(self, *, against: CausalGraph | None = None, ax: Axes | None = None) -> Axes:
-        "Draw the graph; two graphs drawn `against` each other share a layout, differences marked."
-        return plot_graph(self, against, ax)
+    def plot(
+        self,
+        *,
+        min_strength: float | None = None,
+        against: CausalGraph | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the edges of at least `min_strength` bits; by default, as many as stay legible.
+
+        Two graphs drawn `against` each other share a layout, and their differences are marked.
+        """
+        return plot_graph(self, against, min_strength, ax)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_data": None, "_learn_again": None}
 
     def __repr__(self) -> str:
         return text_of(self)
