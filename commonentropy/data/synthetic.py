@@ -122,7 +122,7 @@ class PairModel:
         return f"PairModel: {self.graph} graph, {m} × {n} table, H(Z) = {bits:.3f} bits"
 
 # %% ../../nbs/data/05_synthetic.ipynb #e2ba594b
-MAX_CELLS = 2**25
+MAX_MODEL_CELLS = 2**25
 
 
 def choose_latent(
@@ -189,8 +189,8 @@ def pair_model(
     p_z = choose_latent(k, latent, max_entropy, generator)
     if latent_states not in (None, len(p_z)):
         raise ValueError(f"latent has {len(p_z)} states, but latent_states is {latent_states}.")
-    if m * n * len(p_z) > MAX_CELLS:
-        raise ValueError(f"The model would pass {MAX_CELLS:,} cells: lower latent_states.")
+    if m * n * len(p_z) > MAX_MODEL_CELLS:
+        raise ValueError(f"The model would pass {MAX_MODEL_CELLS:,} cells: lower latent_states.")
     return PairModel(graph, draw_joint(graph, m, n, p_z, concentration, generator))
 
 # %% ../../nbs/data/05_synthetic.ipynb #d15ff856
@@ -289,7 +289,7 @@ def random_network(
     dag, conditionals = dag.copy(), {}
     for node in nx.topological_sort(dag):
         shape = (states,) * (dag.in_degree(node) + 1)
-        if math.prod(shape) > MAX_CELLS:
+        if math.prod(shape) > MAX_MODEL_CELLS:
             raise ValueError(f"Node {node!r} has too many parents for {states} states each.")
         rows = np.empty(shape).reshape(-1, states)
         for j in range(min(states, len(rows))):  # combinations `states` apart share a shift

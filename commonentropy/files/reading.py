@@ -14,8 +14,14 @@ from typing import Literal
 import pandas as pd
 
 from ..data.codes import INDEX_NAME, Bins, Data, Weights, encode
-from ..data.report import MAX_BYTES, Note, Report, attach_notes, attached_notes
-from .cells import Markers, Wishes, check_wishes, clean_columns, clean_typed
+from ..data.report import MAX_BYTES, Note, Report, attach_notes, attached_notes, option
+from commonentropy.files.cells import (
+    CellOptions,
+    Markers,
+    check_cell_options,
+    clean_columns,
+    clean_typed,
+)
 from .layout import find_body, find_header
 from .sources import Source, open_source, read_typed
 from .text import Grid, decode, sheet_grid, text_grid
@@ -36,14 +42,13 @@ def restore_index(frame: pd.DataFrame, index: bool | None) -> tuple[pd.DataFrame
         )
     if not index:
         return frame, []
-    note = Note("read", None, "the first column became the row labels; index=False keeps it")
-    return frame.set_index(name).rename_axis(None if INDEX_NAME.fullmatch(str(name)) else name), [
-        note
-    ]
+    text = f"the first column became the row labels; {option('index', False)} keeps it"
+    index_name = None if INDEX_NAME.fullmatch(str(name)) else name
+    return frame.set_index(name).rename_axis(index_name), [Note("read", None, text)]
 
 # %% ../../nbs/files/05_reading.ipynb #652172fc
 @dataclass(frozen=True)
-class Shape:
+class LayoutOptions:
     "What the user said about where the table is in the file. None means: guess."
 
     encoding: str | None
@@ -56,49 +61,56 @@ class Shape:
     ragged: str | None
 
 
-def check_shape(shape: Shape, kind: str) -> None:
+def check_layout_options(layout: LayoutOptions, kind: str) -> None:
     "Refuse options that are malformed, or mean nothing for this kind of file."
     rows = ["skip_rows", "header_rows", "footer_rows"]
     usable = {"text": [*rows, "encoding", "sep", "quote", "ragged"], "xlsx": [*rows, "sheet"]}
-    for name, value in vars(shape).items():
+    for name, value in vars(layout).items():
         if value is None:
             continue
         if name not in usable.get(kind, []):
-            raise ValueError(f"{name}= does not apply to this file, which is {kind}: leave it out.")
+            raise ValueError(f"{option(name)} does not apply to this file, which is {kind}.")
         if name in rows:
             check_integer(name, value)
         elif name == "ragged":
             check_choice(name, value, ["pad", "skip"])
         elif name != "sheet" and not isinstance(value, str):
             raise TypeError(f"{name} must be a string, not {value!r}.")
-    if shape.sep is not None and (
-        len(shape.sep) != 1 or shape.sep in ("\n", "\r", shape.quote or '"')
+    if layout.sep is not None and (
+        len(layout.sep) != 1 or layout.sep in ("\n", "\r", layout.quote or '"')
     ):
-        raise ValueError(f"sep must be one character, such as ';', not {shape.sep!r}.")
-    if len(shape.quote or "") > 1:
-        raise ValueError(f"quote must be one character, or '' for none, not {shape.quote!r}.")
+        raise ValueError(f"sep must be one character, such as ';', not {layout.sep!r}.")
+    if len(layout.quote or "") > 1:
+        raise ValueError(f"quote must be one character, or '' for none, not {layout.quote!r}.")
 
 # %% ../../nbs/files/05_reading.ipynb #9f115956
-def load_grid(content: bytes, kind: str, shape: Shape, max_bytes: int) -> tuple[Grid, list[Note]]:
+def load_grid(
+    content: bytes, kind: str, layout: LayoutOptions, max_bytes: int
+) -> tuple[Grid, list[Note]]:
     "The cells of a text file or a workbook."
     if kind == "xlsx":
-        grid, notes = sheet_grid(content, shape.sheet, shape.skip_rows or 0, max_bytes)
+        grid, notes = sheet_grid(content, layout.sheet, layout.skip_rows or 0, max_bytes)
     else:
-        text, notes = decode(content, shape.encoding)
-        grid, found = text_grid(text, shape.sep, shape.quote, shape.skip_rows or 0)
+        text, notes = decode(content, layout.encoding)
+        grid, found = text_grid(text, layout.sep, layout.quote, layout.skip_rows or 0)
         notes += found
     if not grid.cells.size:
-        raise ValueError(f"The file is empty{' after skip_rows' if shape.skip_rows else ''}.")
+        raise ValueError(f"The file is empty{' after skip_rows' if layout.skip_rows else ''}.")
     return grid, notes
 
 
-def grid_frame(grid: Grid, shape: Shape, wishes: Wishes) -> tuple[pd.DataFrame, list[Note]]:
+def grid_frame(
+    grid: Grid, layout: LayoutOptions, options: CellOptions
+) -> tuple[pd.DataFrame, list[Note]]:
     "The table in a grid."
-    names, first, notes = find_header(grid, shape.header_rows, titles=shape.skip_rows is None)
-    rows, columns, found = find_body(grid, names, first, shape.footer_rows, shape.ragged or "error")
-    frame, cleaned = clean_columns(grid, rows, columns, wishes)
-    if len(columns) == 1 and grid.sep and not shape.sep:
-        notes.append(Note("ambiguous", None, "only one column was found; if wrongly, pass sep="))
+    names, first, notes = find_header(grid, layout.header_rows, titles=layout.skip_rows is None)
+    rows, columns, found = find_body(
+        grid, names, first, layout.footer_rows, layout.ragged or "error"
+    )
+    frame, cleaned = clean_columns(grid, rows, columns, options)
+    if len(columns) == 1 and grid.sep and not layout.sep:
+        text = f"only one column was found; if wrongly, pass {option('sep')}"
+        notes.append(Note("ambiguous", None, text))
     return frame, notes + found + cleaned
 
 # %% ../../nbs/files/05_reading.ipynb #6078ad88
@@ -158,28 +170,33 @@ def read_table(
     >>> ce.read_table(io.StringIO("smokes;kg\\nYes;71,5\\nYES ;?\\nYes;80\\n")).to_dict("list")
     {'smokes': ['Yes', 'Yes', 'Yes'], 'kg': [71.5, nan, 80.0]}
     """
-    shape = Shape(encoding, sep, quote, sheet, skip_rows, header_rows, footer_rows, ragged)
-    wishes = check_wishes(missing, merge_case, types, decimal, dayfirst)
+    layout = LayoutOptions(encoding, sep, quote, sheet, skip_rows, header_rows, footer_rows, ragged)
+    options = check_cell_options(missing, merge_case, types, decimal, dayfirst)
     index = None if index is None else check_flag("index", index)
-    return read_file(path, member, shape, wishes, index, check_integer("max_bytes", max_bytes, 1))
+    return read_file(path, member, layout, options, index, check_integer("max_bytes", max_bytes, 1))
 
 # %% ../../nbs/files/05_reading.ipynb #58b28bc1
 def read_file(
-    path: Source, member: str | None, shape: Shape, wishes: Wishes, index: bool | None, limit: int
+    path: Source,
+    member: str | None,
+    layout: LayoutOptions,
+    options: CellOptions,
+    index: bool | None,
+    limit: int,
 ) -> pd.DataFrame:
     "The steps of `read_table`, in order."
     content, kind, notes = open_source(path, member, limit)
     if isinstance(path, io.TextIOBase):
-        shape = replace(shape, encoding="utf-8")
-    check_shape(shape, kind)
+        layout = replace(layout, encoding="utf-8")
+    check_layout_options(layout, kind)
     if kind in ("text", "xlsx"):
-        grid, found = load_grid(content, kind, shape, limit)
+        grid, found = load_grid(content, kind, layout, limit)
         del content
-        frame, cleaned = grid_frame(grid, shape, wishes)
+        frame, cleaned = grid_frame(grid, layout, options)
     else:
         frame = read_typed(content, kind, limit)
         found = attached_notes(frame)
-        frame, cleaned = clean_typed(frame, wishes)
+        frame, cleaned = clean_typed(frame, options)
     frame, moved = restore_index(frame, index)
     return attach_notes(frame, dict.fromkeys(notes + found + cleaned + moved))
 
