@@ -14,7 +14,7 @@ from .data.codes import Bins, Data, Weights, encode
 from .discovery.independence import TestLike
 from .discovery.orientation import Colliders
 from .discovery.pipeline import learn
-from .entropicpc import PaperConstants, entropic_plan
+from .entropicpc import PaperConstants, entropic_method
 from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph
 from .graphs.knowledge import Knowledge
@@ -65,7 +65,7 @@ def entropic_fci(
     """
     encoded = encode(read_if_path(data), bins=bins, weights=weights)
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
-    plan = entropic_plan(
+    chosen = entropic_method(
         encoded,
         method=method,
         conservative=conservative,
@@ -78,13 +78,12 @@ def entropic_fci(
     )
     return learn(
         encoded,
-        plan.rule,
-        method="EntropicFCI-C" if conservative else "EntropicFCI",
-        settings=plan.settings,
+        chosen,
+        name="EntropicFCI-C" if conservative else "EntropicFCI",
         hidden=True,
         selection_bias=selection_bias,
         knowledge=knowledge,
         max_depth=max_depth,
-        colliders=plan.colliders if colliders is None else colliders,
+        colliders=colliders,
         progress=progress,
     )

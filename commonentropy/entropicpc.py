@@ -5,25 +5,39 @@
 # %% ../nbs/07_entropicpc.ipynb #a05c8b59
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, NamedTuple
+from itertools import count
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .data.codes import Bins, Data, Encoded, Weights, encode
-from commonentropy.discovery.independence import (
+from commonentropy.discovery.candidates import (
+    USUAL_ALPHA,
+    Candidate,
+    CandidateBatch,
     IndependenceRule,
+    Judgements,
     Outcome,
-    Rulings,
-    Tester,
-    TestLike,
+    pair_ceiling,
+    pair_counts,
 )
+from .discovery.independence import Tester, TestLike
 from .discovery.orientation import Colliders
-from .discovery.pipeline import learn
-from .discovery.review import review_skeleton
+from .discovery.pipeline import Method, learn
+from commonentropy.discovery.skeleton import (
+    Neighbours,
+    Search,
+    SetsByPair,
+    Skeleton,
+    sets_of_size,
+    skeleton_with,
+    starting_pairs,
+)
 from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph, Setting
 from .graphs.knowledge import Knowledge
@@ -31,17 +45,10 @@ from .information import simpler_entropy
 from .kernels.counting import Measures
 from .latentsearch import PAPER_MAX_CMI, check_betas, check_states, paper_estimate
 from .parallel import Progress, on_threads
-from commonentropy.separators import (
-    CHECKS,
-    USUAL_ALPHA,
-    Check,
-    CheckedRule,
-    pair_counts,
-    within_budget,
-)
+from .separators import CHECKS, Check, CheckedRule, within_budget
 from commonentropy.validation import (
-    Array,
     Integers,
+    NodePair,
     Seed,
     check_choice,
     check_flag,
@@ -54,12 +61,56 @@ from commonentropy.validation import (
 __all__ = ['entropic_pc']
 
 # %% ../nbs/07_entropicpc.ipynb #636c5f72
+EMPTY_SET_RATIO, INSEPARABLE_RATIO = 0.1, 0.8  # the paper's
+
+
+def algorithm_3(
+    pairs: list[NodePair],
+    sets_of_size: Callable[[int, list[NodePair], Neighbours], SetsByPair],
+    common_entropy: Callable[[int, int], float],
+    conservative: bool = False,
+    empty_set_ratio: float = EMPTY_SET_RATIO,
+    inseparable_ratio: float = INSEPARABLE_RATIO,
+) -> tuple[set[NodePair], dict[NodePair, Candidate], dict[NodePair, bool]]:
+    "The edges that are left, the set that separated each other pair, and the paper's maysep."
+    edges, sepset = set(pairs), {}  # 2
+    maysep = dict.fromkeys(pairs, True)  # 3
+    for size in count():  # 5
+        adj = neighbours_by(edges)
+        to_try = [(x, y) for x, y in edges if maysep[x, y] and max(len(adj[x]), len(adj[y])) > size]
+        if not to_try:  # 4
+            break
+        for (x, y), sets in sets_of_size(size, to_try, adj):  # 6
+            for s in sorted(sets, key=lambda s: (-s.p_value, s.h_s)):  # 8
+                if (x, y) not in edges or not maysep[x, y]:  # 7
+                    break
+                if s.independent:  # 9
+                    entropy = s.h_s if s.given else empty_set_ratio * s.ceiling
+                    if s.could_copy_an_end or entropy >= common_entropy(x, y):  # 10
+                        edges.remove((x, y))  # 11
+                        sepset[x, y] = s  # 12
+                    elif conservative:  # 13
+                        maysep[x, y] = False  # 14
+                    elif common_entropy(x, y) >= inseparable_ratio * s.ceiling:  # 16
+                        maysep[x, y] = False  # 17
+    return edges, sepset, maysep  # 26
+
+
+def neighbours_by(edges: Iterable[NodePair]) -> Neighbours:
+    "Each node's neighbours along these edges."
+    neighbours = defaultdict(set)
+    for x, y in edges:
+        neighbours[x].add(y)
+        neighbours[y].add(x)
+    return neighbours
+
+# %% ../nbs/07_entropicpc.ipynb #d3f72623
 @dataclass(frozen=True)
 class PaperConstants:
     "The constants of Algorithm 3 and of its estimate of common entropy."
 
-    empty_set_ratio: float = 0.1
-    inseparable_ratio: float = 0.8
+    empty_set_ratio: float = EMPTY_SET_RATIO
+    inseparable_ratio: float = INSEPARABLE_RATIO
     max_cmi: float = PAPER_MAX_CMI
     betas: ArrayLike | None = None
     states: int | None = None
@@ -73,92 +124,84 @@ class PaperConstants:
         check_integer("states", 1 if self.states is None else self.states, 1)
         check_integer("max_iter", self.max_iter, 1)
 
-# %% ../nbs/07_entropicpc.ipynb #52ecc623
-def estimate_pair(counts: Array, constants: PaperConstants, seed: int) -> tuple[float, float]:
-    "The paper's estimate of a table's common entropy, and its ceiling min(H(X), H(Y))."
-    p, betas = counts / counts.sum(), check_betas(constants.betas)
+    def settings(self) -> dict[str, Setting]:
+        "The constants as they are recorded beside a graph."
+        betas = check_betas(self.betas)
+        numbers = {name: value for name, value in vars(self).items() if name != "betas"}
+        plain = {name: np.asarray(value).item() for name, value in numbers.items()}
+        return {**plain, "betas": f"{len(betas)} from {betas.min():g} to {betas.max():g}"}
+
+# %% ../nbs/07_entropicpc.ipynb #a37ddae9
+ROUNDING = 1e-12
+
+
+def estimate_pair(tester: Tester, constants: PaperConstants, seed: int, pair: NodePair) -> float:
+    "The paper's estimate of a pair's common entropy, no higher than its ceiling."
+    counts, betas = pair_counts(tester, *pair), check_betas(constants.betas)
+    table = counts / counts.sum()
     estimate = paper_estimate(
-        p,
+        table,
         np.random.default_rng(seed),
         betas=betas,
-        states=check_states(constants.states, p, len(betas)),
+        states=check_states(constants.states, table, len(betas)),
         max_iter=constants.max_iter,
         max_cmi=constants.max_cmi,
     )
-    return min(estimate, simpler_entropy(p)), simpler_entropy(p)
+    return estimate - ROUNDING if estimate < simpler_entropy(table) else pair_ceiling(tester, *pair)
 
-# %% ../nbs/07_entropicpc.ipynb #626ead1e
-def apply_algorithm_3(rule: PaperRule, queries: Integers, m: Measures, rulings: Rulings) -> None:
-    "Lines 10 to 17: overrule the sets that have less entropy than the pair has in common."
-    simpler, constants = np.minimum(m.h_x, m.h_y), rule.constants
-    entropy = m.h_s if queries.shape[1] > 2 else constants.empty_set_ratio * simpler
-    asked = (rulings.outcome == Outcome.SEPARATES) & (entropy < simpler)
-    common, ceiling = np.zeros((2, len(queries)))
-    if asked.any():
-        common[asked], ceiling[asked] = rule.estimates(queries[asked, :2]).T
-    too_simple, reason = entropy < common - 1e-12, CHECKS["entropy"][1]
-    final = rule.conservative | (common >= constants.inseparable_ratio * ceiling)
-    rulings.overrule(too_simple & final, reason, Outcome.INSEPARABLE)
-    rulings.overrule(too_simple, reason)
-
-# %% ../nbs/07_entropicpc.ipynb #23484bec
+# %% ../nbs/07_entropicpc.ipynb #32eed954
 class PaperRule(IndependenceRule):
-    "The rule of Algorithm 3: EntropicPC, or EntropicPC-C if `conservative`."
+    "Algorithm 3 on one table: EntropicPC, or EntropicPC-C if `conservative`."
 
     def __init__(
         self, tester: Tester, alpha: float, conservative: bool, constants: PaperConstants, seed: int
     ) -> None:
         super().__init__(tester, alpha)
-        self.conservative, self.constants, self.seed = conservative, constants, seed
-        self.known: dict[tuple[int, int], tuple[float, float]] = {}
+        self.options = conservative, constants.empty_set_ratio, constants.inseparable_ratio
+        self.estimate = partial(estimate_pair, tester, constants, seed)
+        self.estimates: dict[NodePair, float] = {}
 
-    def doubt(self, queries: Integers, measures: Measures, rulings: Rulings) -> None:
-        apply_algorithm_3(self, queries, measures, rulings)
+    def common_entropy(self, x: int, y: int) -> float:
+        "The paper's oracle for common entropy."
+        pair = min(x, y), max(x, y)
+        if pair not in self.estimates:
+            self.estimates[pair] = self.estimate(pair)
+        return self.estimates[pair]
+
+    def find_skeleton(self, search: Search) -> Skeleton:
+        "The skeleton that Algorithm 3 finds."
+        pairs, sets = starting_pairs(search), partial(sets_of_size, search)
+        edges, sepset, _ = algorithm_3(pairs, sets, self.common_entropy, *self.options)
+        return skeleton_with(search, edges, sepset)
+
+    def examine(self, queries: Integers, measures: Measures, judgements: Judgements) -> None:
+        batch = CandidateBatch(self, queries, measures, judgements)
+        candidates = batch.candidates(judgements.believed)
+        asked = {(s.query[0], s.query[1]) for s in candidates if not s.could_copy_an_end}
+        on_threads(lambda pair: self.common_entropy(*pair), sorted(asked), self.tester.n_jobs)
+        for s in candidates:
+            if (outcome := self.outcome_of(s)) != Outcome.SEPARATES:
+                judgements.outcome[s.place], judgements.reason[s.place] = (
+                    outcome,
+                    CHECKS["entropy"][1],
+                )
+
+    def outcome_of(self, candidate: Candidate) -> Outcome:
+        "What Algorithm 3 makes of one set."
+        pair = candidate.query[0], candidate.query[1]
+        only_set = iter([(pair, [candidate])])
+        edges, _, maysep = algorithm_3(
+            [pair], lambda *_: only_set, self.common_entropy, *self.options
+        )
+        if pair not in edges:
+            return Outcome.SEPARATES
+        return Outcome.OVERRULED if maysep[pair] else Outcome.INSEPARABLE
 
     def affordable(self, depth: int, n_tests: int, fruitful: bool) -> bool:
-        return within_budget(self.tester, depth, n_tests, fruitful=True)
+        return within_budget(self.tester.n_samples, depth, n_tests, fruitful=True)
 
-    def estimates(self, pairs: Integers) -> Array:
-        "The common entropy and its ceiling for each pair; new pairs share the threads."
-        keys = [(min(pair), max(pair)) for pair in pairs.tolist()]
-        new = sorted(set(keys) - set(self.known))
-        self.known.update(zip(new, on_threads(self.estimate, new, self.tester.n_jobs), strict=True))
-        return np.array([self.known[key] for key in keys])
-
-    def estimate(self, pair: tuple[int, int]) -> tuple[float, float]:
-        "Run the sweep for one pair."
-        return estimate_pair(pair_counts(self.tester, *pair), self.constants, self.seed)
-
-# %% ../nbs/07_entropicpc.ipynb #73f4144e
-class Plan(NamedTuple):
-    "A rule, the settings to record beside its graph, and the collider rule that goes with it."
-
-    rule: IndependenceRule
-    settings: dict[str, Setting]
-    colliders: Colliders
-
-
-def paper_plan(
-    tester: Tester, alpha: float | None, conservative: bool, constants: PaperConstants, seed: int
-) -> Plan:
-    "The published algorithm."
-    rule = PaperRule(tester, USUAL_ALPHA if alpha is None else alpha, conservative, constants, seed)
-    betas = check_betas(constants.betas)
-    numbers = {name: value for name, value in vars(constants).items() if name != "betas"}
-    sweep = f"{len(betas)} from {betas.min():g} to {betas.max():g}"
-    plain = {name: np.asarray(value).item() for name, value in numbers.items()}
-    return Plan(rule, {"alpha": rule.alpha, **plain, "betas": sweep}, "separating-set")
-
-
-def auto_plan(
-    tester: Tester, alpha: float | None, conservative: bool, checks: Iterable[Check] | None
-) -> Plan:
-    "Our version."
-    rule = CheckedRule(tester, alpha, checks, conservative)
-    return Plan(rule, {"alpha": rule.alpha, "checks": ", ".join(rule.checks) or "none"}, "auto")
-
-# %% ../nbs/07_entropicpc.ipynb #f69941cf
-def entropic_plan(
+# %% ../nbs/07_entropicpc.ipynb #c6c9369c
+def entropic_method(
     encoded: Encoded,
     *,
     method: Literal["auto", "paper"],
@@ -169,23 +212,26 @@ def entropic_plan(
     rng: Seed,
     n_jobs: int | None,
     constants: PaperConstants,
-) -> Plan:
-    "Check the options of an entropic algorithm, and build its rule."
-    method = check_choice("method", method, ("auto", "paper"))
+) -> Method:
+    "Check the options of an entropic learner, and build its rule."
+    settings: dict[str, Setting] = {"method": check_choice("method", method, ("auto", "paper"))}
     conservative, generator = check_flag("conservative", conservative), check_rng(rng)
     tester = Tester(encoded, test, n_jobs)
-    if method == "paper":
-        if checks is not None:
-            raise ValueError('checks belongs to method="auto"; leave it out with method="paper".')
-        plan = paper_plan(tester, alpha, conservative, constants, int(generator.integers(2**63)))
-    else:
+    if method == "auto":
         for name, published in vars(PaperConstants()).items():
             if not np.array_equal(getattr(constants, name), published):
                 raise ValueError(f'{name} is a constant of the paper; it needs method="paper".')
-        plan = auto_plan(tester, alpha, conservative, checks)
-    return plan._replace(settings={"method": method, **plan.settings})
+        checked = CheckedRule(tester, alpha, checks, conservative)
+        names = ", ".join(name for name, _, _ in checked.checks) or "none"
+        return Method(checked, settings | {"alpha": checked.alpha, "checks": names})
+    if checks is not None:
+        raise ValueError('checks belongs to method="auto"; leave it out with method="paper".')
+    alpha, seed = USUAL_ALPHA if alpha is None else alpha, int(generator.integers(2**63))
+    rule = PaperRule(tester, alpha, conservative, constants, seed)
+    settings |= {"alpha": rule.alpha, **constants.settings()}
+    return Method(rule, settings, "separating-set", rule.find_skeleton)
 
-# %% ../nbs/07_entropicpc.ipynb #64efb8bb
+# %% ../nbs/07_entropicpc.ipynb #55ecd89f
 def entropic_pc(
     data: Data,
     *,
@@ -226,8 +272,10 @@ def entropic_pc(
     alpha : float, optional
         One level for every test. By default "paper" uses 0.05, and "auto" a level that falls with
         the number of rows and columns.
-    checks : list of "carries", "trivial", "needed", "reproduces" and "entropy", optional
-        For "auto": the checks to apply. By default, all.
+    checks : list of names and functions, optional
+        For "auto": the checks to apply, by default all of "carries", "needed", "trivial",
+        "reproduces" and "entropy". A function gets one `Candidate`, a set that the test has let
+        through, and returns True if it may separate the pair.
     review : bool, optional
         Once directions are known, restore an edge that an effect of the pair helped to delete, if
         the pair is dependent given the parents of either. By default only "auto" does.
@@ -249,7 +297,7 @@ def entropic_pc(
     """
     encoded = encode(read_if_path(data), bins=bins, weights=weights)
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
-    plan = entropic_plan(
+    chosen = entropic_method(
         encoded,
         method=method,
         conservative=conservative,
@@ -263,12 +311,11 @@ def entropic_pc(
     reviewed = method == "auto" if review is None else check_flag("review", review)
     return learn(
         encoded,
-        plan.rule,
-        method="EntropicPC-C" if conservative else "EntropicPC",
-        settings={**plan.settings, "review": reviewed},
-        review=partial(review_skeleton, alpha=plan.rule.alpha) if reviewed else None,
+        chosen._replace(settings={**chosen.settings, "review": reviewed}),
+        name="EntropicPC-C" if conservative else "EntropicPC",
+        review=reviewed,
         knowledge=knowledge,
         max_depth=max_depth,
-        colliders=plan.colliders if colliders is None else colliders,
+        colliders=colliders,
         progress=progress,
     )

@@ -7,153 +7,132 @@ __all__ = []
 
 # %% ../nbs/06_separators.ipynb #75b56cfe
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .data.crosstab import count_cells
-from commonentropy.discovery.independence import (
+from commonentropy.discovery.candidates import (
+    USUAL_ALPHA,
+    Candidate,
+    CandidateBatch,
+    CheckFunction,
+    Exchange,
+    ForEveryExchange,
     IndependenceRule,
+    Judgements,
     Outcome,
-    Rulings,
-    Tester,
-    exchanged,
-    in_pieces,
-    upper_tail,
+    run_checks,
 )
-from .estimation import confidence_bound
-from .kernels.counting import Measures, pooled
+from .discovery.independence import Tester
+from .kernels.counting import Measures
 from .validation import Array, Integers, check_choice
 
 # %% ../nbs/06_separators.ipynb #e313fd89
-Mask: TypeAlias = NDArray[np.bool_]
-
-
-def pair_counts(tester: Tester, x: int, y: int) -> Array:
-    "The occupied part of a pair's table, turned the same way whichever column comes first."
-    columns = tester.columns
-    m, n = columns.states[[x, y]]
-    counts = count_cells(columns.codes[x], columns.codes[y], m, n, columns.weights) * columns.unit
-    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
-    return np.ascontiguousarray(min(counts, counts.T, key=lambda t: (t.shape, t.tolist())))
-
-
-def too_simple(rule: "CheckedRule", queries: Integers, m: Measures) -> Mask:
-    "Whether the set has less entropy than any common variable of the pair must have."
-    doubtful = np.asarray(m.h_s < np.minimum(m.h_x, m.h_y))
-    doubtful[doubtful] = upper_tail(*in_pieces(pooled, rule.tester, queries[doubtful])) < rule.alpha
-    floors = [rule.entropy_floor(x, y) for x, y in queries[doubtful, :2].tolist()]
-    doubtful[doubtful] = m.h_s[doubtful] < floors
-    return doubtful
+def has_enough_entropy(candidate: Candidate) -> bool:
+    "The set has the entropy that any common variable of the pair must have."
+    return (
+        candidate.could_copy_an_end
+        or candidate.pooled_p_value >= candidate.alpha
+        or candidate.h_s >= candidate.common_entropy_bound
+    )
 
 # %% ../nbs/06_separators.ipynb #fef8ca9f
-def carries_too_little(rule: "CheckedRule", queries: Integers, m: Measures) -> Mask:
-    "Whether the set says less about one of the pair than the other does, net of chance."
-    x_df, y_df = rule.tester.columns.states[queries[:, :2]].T - 1
+def net_evidence(bits: float, df: int, rows: float) -> float:
+    "The test statistic for this much mutual information, less what chance could give."
+    statistic = 2 * math.log(2) * rows * bits
+    margin = math.log(max(rows, 1)) * math.sqrt(2 * df)
+    return statistic - df - margin
 
-    def net(bits: Array, df: Integers) -> Array:
-        margin = np.log(np.maximum(m.rows, 1)) * np.sqrt(2 * df)
-        return np.asarray(2 * math.log(2) * m.rows * bits - df - margin)
 
-    s_df = np.maximum(m.strata - 1, 0)
-    about_both = np.minimum(net(m.i_xs, x_df * s_df), net(m.i_ys, y_df * s_df))
-    return np.asarray(about_both < net(m.i_xy, x_df * y_df))
+def carries_the_dependence(candidate: Candidate) -> bool:
+    "The set says at least as much about each of the pair as the other does."
+    x_df, y_df, s_df = candidate.x_states - 1, candidate.y_states - 1, max(candidate.strata - 1, 0)
+    between_pair = net_evidence(candidate.i_xy, x_df * y_df, candidate.rows)
+    about_x = net_evidence(candidate.i_xs, x_df * s_df, candidate.rows)
+    about_y = net_evidence(candidate.i_ys, y_df * s_df, candidate.rows)
+    return min(about_x, about_y) >= between_pair
 
 # %% ../nbs/06_separators.ipynb #f4663510
-def misses_the_table(rule: "CheckedRule", queries: Integers, m: Measures) -> Mask:
-    "Whether independence within the strata predicts the wrong table for the pair."
-    return upper_tail(*in_pieces(pooled, rule.tester, queries)) < rule.alpha / 2
+def reproduces_the_table(candidate: Candidate) -> bool:
+    "Independence within the strata predicts the pair's table."
+    return candidate.pooled_p_value >= candidate.alpha / 2
 
-# %% ../nbs/06_separators.ipynb #296c3a4a
-def has_idle_member(rule: "CheckedRule", queries: Integers, m: Measures) -> Mask:
-    "Whether exchanging a member with one of the pair gives as good an independence."
-    idle = np.zeros(len(queries), dtype=bool)
-    coarser = rule.tester.determines & ~rule.tester.determines.T
-    for end in (0, 1):
-        for swapped in exchanged(queries, [end]):
-            asked = ~idle & ~coarser[queries[:, end], swapped[:, end]]
-            other = rule.tester.measure(swapped[asked])
-            idle[asked] = rule.tester.excess(other) <= rule.tester.excess(m)[asked]
-    return idle
+# %% ../nbs/06_separators.ipynb #fc831a23
+@ForEveryExchange
+def needs_every_member(candidate: Candidate, exchange: Exchange) -> bool:
+    "Exchanging a member with one of the pair leaves more dependence than the set does."
+    return exchange.member_is_coarser or exchange.excess > candidate.excess
 
-# %% ../nbs/06_separators.ipynb #7e040da5
-def is_trivial(rule: "CheckedRule", queries: Integers, m: Measures) -> Mask:
-    "Whether the set determines one of the pair, with no proof that it knows more than that one."
-    trivial = np.zeros(len(queries), dtype=bool)
-    for end, left in enumerate((m.h_x_given_s, m.h_y_given_s)):
-        for swapped in exchanged(queries, [end]):
-            if (asked := (left == 0) & ~trivial).any():
-                other = rule.tester.measure(swapped[asked])
-                trivial[asked] = upper_tail(other.g2, other.df) > rule.alpha
-    return trivial
+# %% ../nbs/06_separators.ipynb #d71a1381
+@ForEveryExchange
+def is_not_trivial(candidate: Candidate, exchange: Exchange) -> bool:
+    "The set leaves this end open, or the member knows more about the other end than it does."
+    return exchange.h_end_given_s > 0 or exchange.p_value <= candidate.alpha
 
-# %% ../nbs/06_separators.ipynb #0b4cb7be
-USUAL_ALPHA = 0.05
+# %% ../nbs/06_separators.ipynb #b9a96dc6
+ALPHA_TIMES_ROOT_N = 0.2
+NARROW_TABLE = 6  # columns
+LINKED_SHARE = 1 / 3
+LENIENCY = 10
 
 
 def default_alpha(n_samples: float) -> float:
     "The level for a sample of this size."
-    return min(USUAL_ALPHA, 0.2 / math.sqrt(n_samples))
+    return min(USUAL_ALPHA, ALPHA_TIMES_ROOT_N / math.sqrt(n_samples))
 
 
-def marginal_levels(rule: "CheckedRule", pairs: Integers, p_values: Array) -> Array:
-    "The level for each test with the empty set."
-    strict = rule.alpha * min(1, 6 / len(rule.tester.names))
-    lenient = min(10 * strict, USUAL_ALPHA)
-    levels = np.full(len(pairs), strict)
-    between = (p_values > strict) & (p_values <= lenient)
-    if between.any() and np.mean(rule.least_p_values <= strict) > 1 / 3:
-        best = p_values <= rule.least_p_values[pairs].max(axis=1) * (1 + 1e-9)
-        levels[between & best] = lenient
-    return levels
-
-
-def least_p_values(tester: Tester) -> Array:
-    "For each column, the p-value of its most significant partner."
-    pairs, least = tester.pairs, np.ones(len(tester.names))
-    np.minimum.at(least, pairs, tester.p_values(pairs, tester.marginals)[:, None])
-    return least
+def marginal_levels(alpha: float, n_columns: int) -> tuple[float, float]:
+    "The levels for the empty set: for any pair, and for a column's most significant partner."
+    strict = alpha * min(1, NARROW_TABLE / n_columns)
+    return strict, min(LENIENCY * strict, USUAL_ALPHA)
 
 # %% ../nbs/06_separators.ipynb #a4565ac2
-def within_budget(tester: Tester, depth: int, n_tests: int, fruitful: bool) -> bool:
-    "Whether to try the `n_tests` sets of one size; a test's overhead is that of 2,000 rows."
-    always = max(1, math.log10(tester.n_samples) - 2)
-    work = n_tests * (min(tester.n_samples, 1e5) + 2000)
-    return depth <= always or work <= (5e9 if fruitful else 2e8)
+FRUITFUL_WORK, FRUITLESS_WORK = 5e9, 2e8  # rows counted; the kernel does some 1e8 to 1e9 a second
+ROWS_OF_OVERHEAD = 2000  # starting a test costs as much as counting this many rows
+MOST_ROWS_CHARGED = 1e5  # so that a larger sample never gets a shallower search
+
+
+def within_budget(n_samples: float, depth: int, n_tests: int, fruitful: bool) -> bool:
+    "Whether to try the `n_tests` sets of one size; `fruitful` if the last size settled a pair."
+    always_tried = max(1, math.log10(n_samples) - 2)
+    work = n_tests * (min(n_samples, MOST_ROWS_CHARGED) + ROWS_OF_OVERHEAD)
+    return depth <= always_tried or work <= (FRUITFUL_WORK if fruitful else FRUITLESS_WORK)
 
 # %% ../nbs/06_separators.ipynb #84071c93
-Check: TypeAlias = Literal["carries", "trivial", "needed", "reproduces", "entropy"]
-CHECKS: dict[Check, tuple[Callable[["CheckedRule", Integers, Measures], Mask], str]] = {
-    "carries": (carries_too_little, "the set says less about one of the pair than the other does"),
-    "trivial": (is_trivial, "the set determines one of the pair, so the test saw nothing"),
-    "needed": (has_idle_member, "one of the pair screens off a member of the set just as well"),
-    "reproduces": (misses_the_table, "the set does not reproduce the pair's table"),
-    "entropy": (too_simple, "the set has less entropy than the pair's common entropy"),
+CheckName: TypeAlias = Literal["carries", "needed", "trivial", "reproduces", "entropy"]
+CHECKS: dict[CheckName, tuple[CheckFunction, str]] = {
+    "carries": (
+        carries_the_dependence,
+        "the set says less about one of the pair than the other does",
+    ),
+    "needed": (needs_every_member, "one of the pair screens off a member of the set just as well"),
+    "trivial": (is_not_trivial, "the set determines one of the pair, so the test saw nothing"),
+    "reproduces": (reproduces_the_table, "the set does not reproduce the pair's table"),
+    "entropy": (has_enough_entropy, "the set has less entropy than the pair's common entropy"),
 }
 
-
-def apply_checks(rule: "CheckedRule", queries: Integers, m: Measures, rulings: Rulings) -> None:
-    "Overrule each believed set that fails one of the rule's checks."
-    certain = (rulings.p_value == 1) & callable(rule.tester.test)
-    for objects, reason in (CHECKS[name] for name in rule.checks):
-        believed = (rulings.outcome == Outcome.SEPARATES) & ~certain
-        if believed.any():
-            chosen = Measures._make(np.compress(believed, field) for field in m)
-            believed[believed] = objects(rule, queries[believed], chosen)
-            rulings.overrule(believed, reason, rule.objection)
+# %% ../nbs/06_separators.ipynb #3788444a
+Check: TypeAlias = CheckName | CheckFunction
 
 
-def check_checks(checks: Iterable[Check] | None) -> tuple[Check, ...]:
-    "The named checks, in the order in which they run; None means all."
+def named_checks(checks: Iterable[Check] | None) -> list[tuple[str, CheckFunction, str]]:
+    "The name, function and reason of each check, in the order in which they run; None means all."
     if isinstance(checks, str) or not isinstance(checks, Iterable | None):
-        raise TypeError(f"checks must be a list of names among {list(CHECKS)}, not {checks!r}.")
-    named = CHECKS if checks is None else {check_choice("checks", name, CHECKS) for name in checks}
-    return tuple(name for name in CHECKS if name in named)
+        raise TypeError(
+            f"checks must be a list of functions, or of names among {list(CHECKS)}, not {checks!r}."
+        )
+    listed = list(CHECKS if checks is None else checks)
+    names = {check_choice("checks", check, CHECKS) for check in listed if not callable(check)}
+    chosen = [(str(name), *CHECKS[name]) for name in CHECKS if name in names]
+    for check in listed:
+        if callable(check):
+            name = getattr(check, "__name__", type(check).__name__)
+            chosen.append((name, check, f"the set fails the check {name}"))
+    return chosen
 
-# %% ../nbs/06_separators.ipynb #ea211253
+# %% ../nbs/06_separators.ipynb #c494bc4e
 class CheckedRule(IndependenceRule):
     "A set separates a pair if the test finds no dependence and no check objects."
 
@@ -165,29 +144,34 @@ class CheckedRule(IndependenceRule):
         conservative: bool = False,
     ) -> None:
         super().__init__(tester, default_alpha(tester.n_samples) if alpha is None else alpha)
-        self.adaptive, self.checks = alpha is None, check_checks(checks)
-        self.objection = Outcome.INSEPARABLE if conservative else Outcome.OVERRULED
-        self.floors: dict[tuple[int, int], float] = {}
+        self.adaptive, self.checks = alpha is None, named_checks(checks)
+        self.refusal = Outcome.INSEPARABLE if conservative else Outcome.OVERRULED
+
+    def examine(self, queries: Integers, measures: Measures, judgements: Judgements) -> None:
+        places = judgements.believed
+        if callable(self.tester.test):
+            places = places[judgements.p_value[places] < 1]
+        if queries.shape[1] > 2 and len(places):
+            batch = CandidateBatch(self, queries, measures, judgements)
+            run_checks(batch, places, [check[1:] for check in self.checks], self.refusal)
 
     def level(self, queries: Integers, p_values: Array) -> float | Array:
-        marginal = self.adaptive and queries.shape[1] == 2
-        return marginal_levels(self, queries, p_values) if marginal else self.alpha
-
-    def doubt(self, queries: Integers, measures: Measures, rulings: Rulings) -> None:
-        if queries.shape[1] > 2:
-            apply_checks(self, queries, measures, rulings)
+        if not self.adaptive or queries.shape[1] > 2:
+            return self.alpha
+        strict, lenient = marginal_levels(self.alpha, len(self.tester.names))
+        in_between = (strict < p_values) & (p_values <= lenient)
+        if not in_between.any() or np.mean(self.least_p_values <= strict) <= LINKED_SHARE:
+            return strict
+        least = self.least_p_values[queries].max(axis=1)
+        best_partner = np.isclose(p_values, least, rtol=1e-9, atol=0) | (p_values < least)
+        return np.where(best_partner, lenient, strict)
 
     def affordable(self, depth: int, n_tests: int, fruitful: bool) -> bool:
-        return within_budget(self.tester, depth, n_tests, fruitful)
-
-    def entropy_floor(self, x: int, y: int) -> float:
-        "A lower confidence bound on the pair's common entropy, computed once."
-        if (x, y) not in self.floors:
-            counts = pair_counts(self.tester, x, y)
-            self.floors[x, y] = confidence_bound(counts, 1 - self.alpha, effort=0.3)
-        return self.floors[x, y]
+        return within_budget(self.tester.n_samples, depth, n_tests, fruitful)
 
     @cached_property
     def least_p_values(self) -> Array:
         "For each column, the p-value of its most significant partner."
-        return least_p_values(self.tester)
+        tester, least = self.tester, np.ones(len(self.tester.names))
+        np.minimum.at(least, tester.pairs, tester.p_values(tester.pairs, tester.marginals)[:, None])
+        return least

@@ -1,18 +1,20 @@
 """Both versions of EntropicPC: Algorithm 3 line by line, and what the default promises."""
 
+import inspect
 from functools import partial
-from itertools import combinations
+from itertools import permutations
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import entropy
 
 import commonentropy as ce
 from commonentropy import entropicpc
 from commonentropy.data.codes import encode
 from commonentropy.discovery import independence
+from commonentropy.discovery.candidates import candidate_set
+from commonentropy.discovery.skeleton import Search, find_skeleton
 from commonentropy.separators import CHECKS, CheckedRule
 
 QUICK_SWEEP = {"betas": np.linspace(0, 0.1, 8), "max_iter": 100}
@@ -28,48 +30,75 @@ def pairs_of(graph):
     return set(map(frozenset, graph.edges[["source", "target"]].to_numpy()))
 
 
-def algorithm_3(data, p_value, common, conservative):
-    """The paper's pseudo-code, picking sets by falling p-value."""
-
-    def h(*columns):
-        return entropy(data.value_counts(list(columns)), base=2)
-
-    edges, may_separate = set(combinations(data, 2)), dict.fromkeys(combinations(data, 2), True)
-    for size in range(data.shape[1] - 1):
-        near = {a: [b for b in data if {(a, b), (b, a)} & edges] for a in data}
-        for x, y in sorted(edges):
-            simpler = min(h(x), h(y))
-            sets = {s for a in (x, y) for s in combinations(near[a], size) if not {x, y} & set(s)}
-            entropies = {s: h(*s) if s else 0.1 * simpler for s in sets}
-            for s in sorted(sets, key=lambda s: (-p_value(x, y, s), entropies[s])):
-                if (x, y) in edges and may_separate[x, y] and p_value(x, y, s) > 0.05:
-                    if entropies[s] >= common(x, y):
-                        edges.remove((x, y))
-                    elif conservative or common(x, y) >= 0.8 * simpler:
-                        may_separate[x, y] = False
-    return set(map(frozenset, edges))
-
-
 @pytest.mark.parametrize("conservative", [False, True])
 @pytest.mark.parametrize("test", ["g2", "g2-pcalg"])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_paper_method_is_algorithm_3(seed, test, conservative):
+def test_algorithm_3_equals_the_batched_search(seed, test, conservative):
     data, _ = trial(seed, 300)
-    options = {"method": "paper", "conservative": conservative, "test": test}
+    known = {}
+    if seed == 2:
+        data = data.astype(float).mask(np.random.default_rng(0).random(data.shape) < 0.05)
+        known = {"absent": [(0, 1)], "required": [(2, 3), (4, 1)]}
     constants = entropicpc.PaperConstants(**QUICK_SWEEP)
-    rule = entropicpc.entropic_plan(
-        encode(data), **options, alpha=None, checks=None, rng=0, n_jobs=1, constants=constants
-    ).rule
-    plain, place = independence.IndependenceRule(rule.tester), data.columns.get_loc
+    tester = independence.Tester(encode(data), test)
+    rule = entropicpc.PaperRule(tester, 0.05, conservative, constants, 0)
+    plain, fast = rule.find_skeleton(Search(rule, **known)), find_skeleton(Search(rule, **known))
+    assert (plain.adjacent == fast.adjacent).all()
+    assert plain.separating_sets == fast.separating_sets and plain.log == fast.log
 
-    def p_value(x, y, given):
-        return plain(place(x), place(y), [place(z) for z in given]).p_value
 
-    def common(x, y):
-        return rule.estimates(np.array([[place(x), place(y)]]))[0, 0] - 1e-12
+@pytest.mark.parametrize(
+    ("line", "edited", "n_edges"),
+    [
+        ("if s.independent:", "if False:", 15),
+        ("if not to_try:", "if not to_try or size == 0:", 15),
+        ("if s.independent:", "if s.p_value >= 0 and (common_entropy := lambda x, y: 0):", 0),
+    ],
+)
+@pytest.mark.parametrize("learn", [ce.entropic_pc, ce.entropic_fci])
+def test_editing_algorithm_3_changes_the_learners(monkeypatch, learn, line, edited, n_edges):
+    data, _ = trial(0, 300)
+    run = partial(learn, data, method="paper", **QUICK_SWEEP)
+    assert 0 < len(run().edges) < 15
+    source, names = inspect.getsource(entropicpc.algorithm_3), dict(vars(entropicpc))
+    assert line in source
+    exec(source.replace(line, edited), names)
+    monkeypatch.setattr(entropicpc, "algorithm_3", names["algorithm_3"])
+    assert len(run().edges) == n_edges
 
-    expected = algorithm_3(data, p_value, common, conservative)
-    assert pairs_of(ce.entropic_pc(data, **options, **QUICK_SWEEP)) == expected
+
+def test_a_users_check_sees_named_sets_and_can_keep_an_edge():
+    rng = np.random.default_rng(0)
+    middle = rng.random(2000) < 0.5
+    left, right = middle ^ (rng.random((2, 2000)) < 0.2)
+    data, seen = pd.DataFrame({"left": left, "middle": middle, "right": right}), []
+
+    def never_the_middle(candidate):
+        seen.append((candidate.x, candidate.y, candidate.given))
+        return "middle" not in candidate.given
+
+    for learn in ce.entropic_pc, ce.entropic_fci:
+        assert learn(data).kind("left", "right") is None
+        graph = learn(data, checks=["needed", never_the_middle])
+        assert "never_the_middle" in str(graph.explain("left", "right"))
+        assert (
+            graph.kind("left", "right") and graph.settings["checks"] == "needed, never_the_middle"
+        )
+    assert set(seen) == {("left", "right", ("middle",))}
+    with pytest.raises(TypeError, match="must return True"):
+        ce.entropic_pc(data, checks=[lambda candidate: None])
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_a_check_answers_alike_in_a_batch_and_for_one_set(name):
+    data, _ = trial(1, 80, n_nodes=5)
+    rule = CheckedRule(independence.Tester(encode(data), "g2-pcalg"), 0.05, [name])
+    queries = np.array([q for q in permutations(range(5), 4) if q[0] < q[1] and q[2] < q[3]])
+    alone = [
+        candidate_set(data.to_numpy(), x, y, given, test="g2-pcalg") for x, y, *given in queries
+    ]
+    passed = [i for i, each in enumerate(alone) if each.independent and CHECKS[name][0](each)]
+    assert rule.judge(queries).believed.tolist() == passed
 
 
 def test_common_entropy_is_estimated_lazily_and_once_for_a_pair(monkeypatch):

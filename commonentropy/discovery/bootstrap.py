@@ -60,7 +60,7 @@ def draw_counts(weights: Array, replace: bool, rng: np.random.Generator) -> Arra
             return np.asarray(counts)
 
 # %% ../../nbs/discovery/11_bootstrap.ipynb #783a1afa
-def merged(encoded: Encoded) -> Encoded:
+def distinct_rows(encoded: Encoded) -> Encoded:
     "The same data with each distinct row once, weighted, in an order set by the names alone."
     by_name = sorted(range(len(encoded.names)), key=lambda i: name_order(encoded.names[i]))
     order = np.lexsort(encoded.codes[by_name])
@@ -85,7 +85,7 @@ def with_counts(source: Encoded | pd.DataFrame, counts: Array) -> Encoded | pd.D
 Learner: TypeAlias = Callable[..., CausalGraph]
 
 
-def prepared(
+def learner_and_rows(
     learner: Learner, data: Data, weights: Weights, bins: Bins, options: Mapping[str, Any]
 ) -> tuple[Learner, Encoded | pd.DataFrame, Array]:
     "A learner of one argument, the rows to resample, and their weights."
@@ -97,7 +97,7 @@ def prepared(
     options = {key: value for key, value in options.items() if key != "weights"}
     options |= {} if bins is None else {"bins": bins}
     if getattr(learner, "__module__", "").startswith("commonentropy."):
-        source = merged(encode(data, weights=weights, bins=options.pop("bins", None)))
+        source = distinct_rows(encode(data, weights=weights, bins=options.pop("bins", None)))
         quiet = partial(learner, **{"n_jobs": 1, "progress": False, **options})
         return quiet, source, np.asarray(source.weights)
     frame, counts, _ = split_weights(as_frame(data), weights)
@@ -109,7 +109,7 @@ def prepared(
 Found: TypeAlias = tuple[Hashable, Hashable, str]
 
 
-def learned(learner: Learner, data: Encoded | pd.DataFrame) -> CausalGraph:
+def checked_graph(learner: Learner, data: Encoded | pd.DataFrame) -> CausalGraph:
     "The learner's graph, checked to be one."
     if not isinstance(graph := learner(data), CausalGraph):
         raise TypeError(
@@ -124,11 +124,11 @@ def one_resample(
 ) -> list[Found]:
     "The edges that the learner finds in one resample."
     counts = draw_counts(weights, replace, np.random.default_rng(seed))
-    graph = learned(learner, with_counts(source, counts))
+    graph = checked_graph(learner, with_counts(source, counts))
     return [(graph.nodes[a], graph.nodes[b], kind) for a, b, kind, _, _ in graph._links]
 
 # %% ../../nbs/discovery/11_bootstrap.ipynb #961c9ae5
-PARTS = ["forward", "backward", "undirected", "bidirected"]
+DIRECTIONS = ["forward", "backward", "undirected", "bidirected"]
 
 
 def shares_of(result: EdgeFrequencies, a: Hashable, b: Hashable) -> list[float]:
@@ -154,9 +154,9 @@ def frequency_table(result: EdgeFrequencies) -> pd.DataFrame:
         rows.append((a, b, kind or "", round(sum(shares), 12), *shares))
     rows.sort(key=lambda row: (-row[3], name_order(row[0]), name_order(row[1])))
     table = pd.DataFrame(
-        rows, columns=["source", "target", "kind", "frequency", *PARTS], dtype=object
+        rows, columns=["source", "target", "kind", "frequency", *DIRECTIONS], dtype=object
     )
-    return table.astype(dict.fromkeys(["frequency", *PARTS], float))
+    return table.astype(dict.fromkeys(["frequency", *DIRECTIONS], float))
 
 # %% ../../nbs/discovery/11_bootstrap.ipynb #7a894598
 def frequency_of(result: EdgeFrequencies, a: Hashable, b: Hashable, kind: str | None) -> float:
@@ -173,7 +173,7 @@ def plot_frequencies(result: EdgeFrequencies, most: int, ax: Axes | None) -> Axe
 
     table = result.edges.head(check_integer("most", most, 1))
     pairs = list(zip(table["source"], table["target"], strict=True))
-    return plot_shares(pairs, table[PARTS].to_numpy(float), ax)
+    return plot_shares(pairs, table[DIRECTIONS].to_numpy(float), ax)
 
 
 def plot_weighted(result: EdgeFrequencies, ax: Axes | None) -> Axes:
@@ -288,11 +288,11 @@ def bootstrap(
     total, replace = check_integer("n_resamples", n_resamples, 1), check_flag("replace", replace)
     seeds = check_rng(rng).integers(2**63, size=total).tolist()
     check_jobs(n_jobs)  # joblib counts the workers itself, since they may be a cluster's
-    run, source, counts = prepared(learner, read_if_path(data), weights, bins, options)
+    run, source, counts = learner_and_rows(learner, read_if_path(data), weights, bins, options)
     calls = (delayed(one_resample)(run, source, counts, replace, seed) for seed in seeds)
     found: Counter[Found] = Counter()
     with progress_steps(progress, total, "Resamples", "resample") as advance:
-        graph = learned(run, with_counts(source, counts))
+        graph = checked_graph(run, with_counts(source, counts))
         with on_processes(calls, n_jobs or -1) as results:
             for edges in results:
                 found.update(edges)

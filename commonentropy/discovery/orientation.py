@@ -15,9 +15,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .independence import Judgement, Outcome, Rule
-from .skeleton import Skeleton, survey
-from ..graphs.marks import ARROW, Claim, Flags, Orientation, Triple, arrow, grant
+from .candidates import IndependenceRule, Judgement, Outcome
+from .skeleton import Skeleton, all_separating_sets
+from ..graphs.knowledge import Constraints, orient_by_knowledge
+from ..graphs.marks import ARROW, Claim, Flags, Marks, Orientation, Triple, arrow, grant
+from ..graphs.meek import complete_essential_graph
 from ..parallel import Progress
 from ..validation import NodePair
 
@@ -46,7 +48,10 @@ def vote(b: int, sets: Sequence[Judgement], unanimous: bool) -> float:
     return margin * max(found.p_value for found in without) if margin > 0 else margin
 
 # %% ../../nbs/discovery/06_orientation.ipynb #8896bf6c
-def judge_all(rule: Rule, queries: set[Query]) -> dict[Query, Judgement]:
+SMALLEST_P_VALUE = 1e-300  # a p-value that has underflowed to 0 has no logarithm
+
+
+def judge_all(rule: IndependenceRule, queries: set[Query]) -> dict[Query, Judgement]:
     "The rule's answers to queries (x, y, *given) of any sizes."
     by_size: dict[int, list[Query]] = defaultdict(list)
     for query in sorted(queries):
@@ -54,12 +59,12 @@ def judge_all(rule: Rule, queries: set[Query]) -> dict[Query, Judgement]:
     answers: dict[Query, Judgement] = {}
     for alike in by_size.values():
         batch = np.array(alike)
-        judgements = rule.judge(batch).judgements(batch, np.arange(len(batch)))
+        judgements = rule.judge(batch).at(np.arange(len(batch)), batch)
         answers.update(zip(alike, judgements, strict=True))
     return answers
 
 
-def confirm(rule: Rule, sets: dict[Triple, list[Judgement]]) -> dict[Triple, float]:
+def confirm(rule: IndependenceRule, sets: dict[Triple, list[Judgement]]) -> dict[Triple, float]:
     "Weigh each collider that the sets agree on by the dependence that its middle node opens."
     weights = {triple: vote(triple[1], found, unanimous=True) for triple, found in sets.items()}
     opened = {
@@ -70,35 +75,35 @@ def confirm(rule: Rule, sets: dict[Triple, list[Judgement]]) -> dict[Triple, flo
     answers = judge_all(rule, {query for queries in opened.values() for query in queries})
     for triple, queries in opened.items():
         dependent = all(answers[query].outcome == Outcome.DEPENDENT for query in queries)
-        p_value = max(1e-300, *(answers[query].p_value for query in queries))
+        p_value = max(SMALLEST_P_VALUE, *(answers[query].p_value for query in queries))
         weights[triple] = -math.log(p_value) if dependent else 0.0
     return weights
 
 # %% ../../nbs/discovery/06_orientation.ipynb #99f809d5
 @dataclass(frozen=True)
-class Scales:
+class ColliderTest:
     "Weighs the evidence that triples are colliders, by one of the four methods."
 
-    rule: Rule
+    rule: IndependenceRule
     skeleton: Skeleton
     method: Colliders
     max_depth: int | None = None
     progress: Progress = False
 
     def __call__(self, triples: list[Triple]) -> dict[Triple, float]:
-        found = witnesses(self, {(min(a, c), max(a, c)) for a, _, c in triples})
+        found = voting_sets(self, {(min(a, c), max(a, c)) for a, _, c in triples})
         sets = {(a, b, c): found[min(a, c), max(a, c)] for a, b, c in triples}
         if self.method == "auto":
             return confirm(self.rule, sets)
         return {t: vote(t[1], sets[t], unanimous=self.method != "majority") for t in triples}
 
 
-def witnesses(scales: Scales, pairs: set[NodePair]) -> dict[NodePair, list[Judgement]]:
+def voting_sets(test: ColliderTest, pairs: set[NodePair]) -> dict[NodePair, list[Judgement]]:
     "For each pair that has no edge, the separating sets that get a say."
-    skeleton, everyone = scales.skeleton, scales.method in ("majority", "conservative")
+    skeleton, everyone = test.skeleton, test.method in ("majority", "conservative")
     asked = {pair for pair in pairs - skeleton.untestable if everyone or pair not in skeleton.log}
-    more = survey(
-        scales.rule, skeleton.adjacent, asked, max_depth=scales.max_depth, progress=scales.progress
+    more = all_separating_sets(
+        test.rule, skeleton.adjacent, asked, max_depth=test.max_depth, progress=test.progress
     )
     found = {}
     for pair in pairs:
@@ -108,6 +113,9 @@ def witnesses(scales: Scales, pairs: set[NodePair]) -> dict[NodePair, list[Judge
     return found
 
 # %% ../../nbs/discovery/06_orientation.ipynb #bb55f8cb
+DIGITS = 8
+
+
 def orient_colliders(graph: Orientation, weights: dict[Triple, float], hidden: bool) -> None:
     "Claim the colliders, the best supported first, and note the triples that stay unclear."
     reason = "{0} and {2} are separated by a set without {1}, so {1} is a collider between them"
@@ -117,7 +125,7 @@ def orient_colliders(graph: Orientation, weights: dict[Triple, float], hidden: b
         return Claim(marks, reason, (a, b, c))
 
     def support(triple: Triple) -> float:
-        return float(f"{weights[triple]:.8g}")
+        return float(f"{weights[triple]:.{DIGITS}g}")
 
     colliders = sorted((t for t in weights if weights[t] > 0), key=support, reverse=True)
     for _, equals in groupby(colliders, key=support):
@@ -125,3 +133,17 @@ def orient_colliders(graph: Orientation, weights: dict[Triple, float], hidden: b
     for (a, b, c), weight in weights.items():
         if weight == 0 or (weight > 0 and claim(a, b, c) in graph.refused):
             graph.unsure |= {(a, b, c), (c, b, a)}
+
+# %% ../../nbs/discovery/06_orientation.ipynb #f1fe9997
+def known_and_colliders(test: ColliderTest, known: Constraints, hidden: bool) -> Orientation:
+    "The skeleton with the marks that knowledge and the colliders give it."
+    adjacent = test.skeleton.adjacent
+    graph = orient_by_knowledge(adjacent, known, hidden)
+    orient_colliders(graph, test(unshielded_triples(adjacent)), hidden)
+    return graph
+
+
+def orient_essential(test: ColliderTest, known: Constraints) -> tuple[Orientation, Marks]:
+    "The record of how a skeleton was oriented when nothing is hidden, and its essential graph."
+    graph = known_and_colliders(test, known, hidden=False)
+    return graph, complete_essential_graph(graph)

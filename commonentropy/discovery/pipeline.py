@@ -7,25 +7,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..data.codes import Bins, Data, Encoded, Weights, encode
 from ..data.report import Report, counted
-from .hidden import complete_pag, second_search
-from .independence import IndependenceRule, Outcome, Rule, Tester, TestLike
-from commonentropy.discovery.orientation import (
-    COLLIDERS,
-    Colliders,
-    Scales,
-    orient_colliders,
-    unshielded_triples,
-)
-from .skeleton import Skeleton, find_skeleton
+from .candidates import USUAL_ALPHA, IndependenceRule, Outcome
+from .hidden import orient_pag, second_search
+from .independence import Tester, TestLike
+from .orientation import COLLIDERS, Colliders, ColliderTest, orient_essential
+from .review import review_skeleton
+from .skeleton import Search, Skeleton, find_skeleton
 from ..files.reading import read_if_path
 from ..graphs.causalgraph import CausalGraph, Link, Setting, in_name_order
-from ..graphs.evidence import Evidence, Trial, conflicts_in, reasons_in
-from ..graphs.knowledge import Constraints, Knowledge, constraints_of, informed
+from ..graphs.evidence import Evidence, TriedSet, conflicts_in, reasons_in
+from ..graphs.knowledge import Constraints, Knowledge, constraints_of
 from ..graphs.marks import Marks, Orientation, edges_of
-from ..graphs.meek import complete_essential_graph
 from ..parallel import Progress, check_progress
 from ..validation import check_choice, check_flag, check_integer
 
@@ -33,18 +29,6 @@ from ..validation import check_choice, check_flag, check_integer
 __all__ = ['pc', 'fci']
 
 # %% ../../nbs/discovery/10_pipeline.ipynb #955e062c
-def oriented(
-    scales: Scales, known: Constraints, hidden: bool, selection_bias: bool
-) -> tuple[Orientation, Marks]:
-    "The claims heard for a finished skeleton, and the marks that result."
-    adjacent = scales.skeleton.adjacent
-    graph = informed(adjacent, known, hidden)
-    orient_colliders(graph, scales(unshielded_triples(adjacent)), hidden)
-    if hidden:
-        return graph, complete_pag(graph, scales, selection_bias)
-    return graph, complete_essential_graph(graph)
-
-# %% ../../nbs/discovery/10_pipeline.ipynb #2ecbac6f
 def evidence_of(
     skeleton: Skeleton, graph: Orientation, known: Constraints, names: Sequence[Hashable]
 ) -> Evidence:
@@ -53,7 +37,8 @@ def evidence_of(
     trials = {
         pair: tuple(
             {
-                j.given: Trial(j.given, word[j.outcome], j.p_value, j.rows, j.reason) for j in log
+                j.given: TriedSet(j.given, word[j.outcome], j.p_value, j.rows, j.reason)
+                for j in log
             }.values()
         )
         for pair, log in skeleton.log.items()
@@ -85,58 +70,64 @@ def links_of(marks: Marks, skeleton: Skeleton) -> list[Link]:
     tests = ((edge, skeleton.weakest(*edge[:2])) for edge in edges_of(marks))
     return [Link(*edge, test.p_value, test.rows) for edge, test in tests]
 
-# %% ../../nbs/discovery/10_pipeline.ipynb #472dc2cd
+# %% ../../nbs/discovery/10_pipeline.ipynb #9c96e40b
+class Method(NamedTuple):
+    "What sets one learner apart from another."
+
+    rule: IndependenceRule
+    settings: Mapping[str, Setting]  # to record beside the graph
+    colliders: Colliders = "auto"  # unless the user chooses
+    find_skeleton: Callable[[Search], Skeleton] = find_skeleton
+
+
 def learn(
     encoded: Encoded,
-    rule: Rule,
+    method: Method,
     *,
-    method: str,
-    settings: Mapping[str, Setting],
+    name: str,
     hidden: bool = False,
     selection_bias: bool = False,
     knowledge: Knowledge | None = None,
     max_depth: int | None = None,
-    colliders: Colliders = "auto",
+    colliders: Colliders | None = None,
     progress: Progress = None,
-    review: Callable[[Scales, Constraints], Skeleton] | None = None,
+    review: bool = False,
 ) -> CausalGraph:
-    "Run PC, or FCI if causes may be `hidden`, with this rule for separating sets."
-    names, test = encoded.names, rule.tester.test
+    "Run PC, or FCI if causes may be `hidden`, by this method."
+    names, rule, test = encoded.names, method.rule, method.rule.tester.test
+    colliders = method.colliders if colliders is None else colliders
     known = constraints_of(knowledge, names)
     depth = None if max_depth is None else check_integer("max_depth", max_depth)
     check_progress(progress)
-    used = {**settings, "test": "custom" if callable(test) else test, "max_depth": depth}
+    used = {**method.settings, "test": "custom" if callable(test) else test, "max_depth": depth}
     used["colliders"] = check_choice("colliders", colliders, COLLIDERS)
     used |= {"selection_bias": check_flag("selection_bias", selection_bias)} if hidden else {}
-    skeleton = find_skeleton(
-        len(names),
-        rule,
-        absent=known.absent,
-        required=known.required,
-        max_depth=depth,
-        progress=progress,
+    skeleton = method.find_skeleton(
+        Search(
+            rule, absent=known.absent, required=known.required, max_depth=depth, progress=progress
+        )
     )
-    scales = Scales(
-        rule, skeleton, colliders, skeleton.depth if skeleton.truncated else depth, progress
-    )
-    if review is not None:
-        skeleton = review(scales, known)
+    largest = skeleton.depth if skeleton.truncated else depth
+    collider_test = ColliderTest(rule, skeleton, colliders, largest, progress)
     if hidden:
-        skeleton = second_search(replace(scales, skeleton=skeleton), known.required, depth)
-    graph, marks = oriented(replace(scales, skeleton=skeleton), known, hidden, selection_bias)
+        skeleton = second_search(collider_test, known.required, depth)
+        graph, marks = orient_pag(replace(collider_test, skeleton=skeleton), known, selection_bias)
+    else:
+        skeleton = review_skeleton(collider_test, known, rule.alpha) if review else skeleton
+        graph, marks = orient_essential(replace(collider_test, skeleton=skeleton), known)
     evidence = evidence_of(skeleton, graph, known, names)
     links = in_name_order(links_of(marks, skeleton), names)
     report = Report((*encoded.report, *rule.tester.notes))
     about = encoded.n_samples, knowledge or Knowledge(), report
     return CausalGraph(
-        names, links, method, used, *about, search_notices(skeleton, evidence), evidence
+        names, links, name, used, *about, search_notices(skeleton, evidence), evidence
     )
 
 # %% ../../nbs/discovery/10_pipeline.ipynb #f4d661bd
 def pc(
     data: Data,
     *,
-    alpha: float = 0.05,
+    alpha: float = USUAL_ALPHA,
     test: TestLike = "g2",
     max_depth: int | None = None,
     knowledge: Knowledge | None = None,
@@ -184,9 +175,8 @@ def pc(
     rule = IndependenceRule(Tester(encoded, test, n_jobs), alpha)
     return learn(
         encoded,
-        rule,
-        method="PC",
-        settings={"alpha": rule.alpha},
+        Method(rule, {"alpha": rule.alpha}),
+        name="PC",
         knowledge=knowledge,
         max_depth=max_depth,
         colliders=colliders,
@@ -197,7 +187,7 @@ def pc(
 def fci(
     data: Data,
     *,
-    alpha: float = 0.05,
+    alpha: float = USUAL_ALPHA,
     test: TestLike = "g2",
     max_depth: int | None = None,
     knowledge: Knowledge | None = None,
@@ -231,9 +221,8 @@ def fci(
     rule = IndependenceRule(Tester(encoded, test, n_jobs), alpha)
     return learn(
         encoded,
-        rule,
-        method="FCI",
-        settings={"alpha": rule.alpha},
+        Method(rule, {"alpha": rule.alpha}),
+        name="FCI",
         hidden=True,
         selection_bias=selection_bias,
         knowledge=knowledge,

@@ -12,9 +12,9 @@ from itertools import combinations
 
 import numpy as np
 
-from .independence import Outcome, Tester
-from .orientation import Scales
-from .pipeline import oriented
+from .candidates import Outcome
+from .independence import Tester
+from .orientation import ColliderTest, orient_essential
 from .skeleton import Skeleton
 from ..graphs.knowledge import Constraints
 from ..graphs.marks import ARROW, Marks
@@ -87,13 +87,13 @@ def restored(skeleton: Skeleton, pairs: list[NodePair]) -> Skeleton:
 ROUNDS = 4
 
 
-def review_skeleton(scales: Scales, known: Constraints, alpha: float) -> Skeleton:
+def review_skeleton(test: ColliderTest, known: Constraints, alpha: float) -> Skeleton:
     "Restore the deleted edges that the directions found show to be needed."
-    limit = len(scales.skeleton.adjacent) if scales.max_depth is None else scales.max_depth
+    limit = len(test.skeleton.adjacent) if test.max_depth is None else test.max_depth
     for _ in range(ROUNDS):
-        marks = oriented(scales, known, hidden=False, selection_bias=False)[1]
-        queries = list(parent_queries(scales.skeleton, marks, limit))
-        if not (pairs := contradicted(scales.rule.tester, queries, alpha / 10)):
+        marks = orient_essential(test, known)[1]
+        queries = list(parent_queries(test.skeleton, marks, limit))
+        if not (pairs := contradicted(test.rule.tester, queries, alpha / 10)):
             break
-        scales = replace(scales, skeleton=restored(scales.skeleton, pairs))
-    return scales.skeleton
+        test = replace(test, skeleton=restored(test.skeleton, pairs))
+    return test.skeleton

@@ -8,36 +8,42 @@ __all__ = []
 # %% ../../nbs/discovery/05_skeleton.ipynb #cf915581
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import chain, combinations, count, islice
+from dataclasses import dataclass, replace
+from itertools import chain, combinations, count, groupby, islice
 from math import comb
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .independence import Judgement, Outcome, Rule, Rulings
+from commonentropy.discovery.candidates import (
+    Candidate,
+    CandidateBatch,
+    IndependenceRule,
+    Judgement,
+    Judgements,
+    Outcome,
+)
+from .independence import untestable
 from ..parallel import Progress, progress_steps
 from ..validation import Integers, NodePair
 
 # %% ../../nbs/discovery/05_skeleton.ipynb #84fb3ba1
 Pools: TypeAlias = tuple[list[int], list[int]]
-Candidates: TypeAlias = Callable[[int, int], Iterable[int]]
+PoolOf: TypeAlias = Callable[[int, int], Iterable[int]]
 
 
-def neighbours_in(adjacent: NDArray[np.bool_]) -> Candidates:
-    "The usual candidates: the neighbours that x has now."
+def neighbours_in(adjacent: NDArray[np.bool_]) -> PoolOf:
+    "The usual pools: the neighbours that x has now."
     neighbours = [np.flatnonzero(line).tolist() for line in adjacent]
     return lambda x, y: neighbours[x]
 
 
-def pools_of(
-    pairs: Iterable[NodePair], candidates: Candidates, depth: int
-) -> dict[NodePair, Pools]:
+def pools_of(pairs: Iterable[NodePair], pool_of: PoolOf, depth: int) -> dict[NodePair, Pools]:
     "The two pools of each pair that has a set of size `depth` to try."
 
     def pool(x: int, y: int) -> list[int]:
-        return sorted(set(candidates(x, y)) - {x, y}) if depth else []
+        return sorted(set(pool_of(x, y)) - {x, y}) if depth else []
 
     pools = {(x, y): (pool(x, y), pool(y, x)) for x, y in pairs}
     return {pair: both for pair, both in pools.items() if max(map(len, both)) >= depth}
@@ -58,62 +64,47 @@ def count_queries(pools: Pools, depth: int) -> int:
     return comb(len(first), depth) + comb(len(second), depth) - comb(shared, depth)
 
 # %% ../../nbs/discovery/05_skeleton.ipynb #76e301d7
-BATCH = 8192
+BATCH = 8192  # enough queries to hide the cost of calling the kernel
+USER_BATCH = 64  # a user's test may be slow, and the bar should still move
 
 
-def judged(
-    rule: Rule, pools: Mapping[NodePair, Pools], depth: int, progress: Progress
-) -> Iterator[tuple[Integers, Rulings]]:
-    "Batches of the queries of one depth, each with the rule's answers."
+def batches_of(
+    rule: IndependenceRule, pools: Mapping[NodePair, Pools], depth: int, progress: Progress
+) -> Iterator[Integers]:
+    "The queries of one depth, a batch at a time."
     numbers = chain.from_iterable(queries_of(pools, depth))
     total = sum(count_queries(both, depth) for both in pools.values())
-    size = 64 if callable(rule.tester.test) else BATCH  # a user's test may be slow
+    size = USER_BATCH if callable(rule.tester.test) else BATCH
     with progress_steps(progress, total, f"sets of size {depth}", "test") as advance:
         while len(batch := np.fromiter(islice(numbers, size * (depth + 2)), np.int64)):
-            queries = batch.reshape(-1, depth + 2)
-            yield queries, rule.judge(queries)
-            advance(len(queries))
+            yield batch.reshape(-1, depth + 2)
+            advance(len(batch) // (depth + 2))
 
 # %% ../../nbs/discovery/05_skeleton.ipynb #37396c0e
-KEPT = 3
+KEPT = 3  # as many as a reader of `explain` can use
 Log: TypeAlias = dict[NodePair, list[Judgement]]
 
 
-def worth_keeping(queries: Integers, rulings: Rulings) -> Integers:
+def worth_keeping(queries: Integers, judgements: Judgements) -> Integers:
     "The positions of the best answers for each pair and outcome, best first."
-    order = np.lexsort((-rulings.score, rulings.outcome, queries[:, 1], queries[:, 0]))
-    groups = np.column_stack([queries[:, :2], rulings.outcome])[order]
+    order = np.lexsort((-judgements.p_value, judgements.outcome, queries[:, 1], queries[:, 0]))
+    groups = np.column_stack([queries[:, :2], judgements.outcome])[order]
     starts = np.flatnonzero(np.r_[True, (groups[1:] != groups[:-1]).any(axis=1)])
     best = np.repeat(starts, np.diff(starts, append=len(order)))
-    score, separates = rulings.score[order], groups[:, 2] == Outcome.SEPARATES
+    p_value, separates = judgements.p_value[order], groups[:, 2] == Outcome.SEPARATES
     return order.compress(
-        (np.arange(len(order)) - best < KEPT) | (separates & (score == score[best]))
+        (np.arange(len(order)) - best < KEPT) | (separates & (p_value == p_value[best]))
     )
 
 
 def trimmed(judgements: list[Judgement]) -> list[Judgement]:
     "The same choice among one pair's answers, gathered from several batches."
     kept: dict[Outcome, list[Judgement]] = defaultdict(list)
-    for judgement in sorted(judgements, key=lambda judgement: -judgement.score):
+    for judgement in sorted(judgements, key=lambda judgement: -judgement.p_value):
         alike = kept[judgement.outcome]
-        if len(alike) < KEPT or (judgement.separates and judgement.score == alike[0].score):
+        if len(alike) < KEPT or (judgement.separates and judgement.p_value == alike[0].p_value):
             alike.append(judgement)
     return list(chain.from_iterable(kept.values()))
-
-# %% ../../nbs/discovery/05_skeleton.ipynb #7db10b9a
-def search_depth(
-    rule: Rule, pools: Mapping[NodePair, Pools], depth: int, progress: Progress
-) -> Log:
-    "Judge every set of one size, and return the answers worth keeping for each pair."
-    log: Log = defaultdict(list)
-    for queries, rulings in judged(rule, pools, depth, progress):
-        kept = worth_keeping(queries, rulings)
-        pairs = queries[kept, :2].tolist()
-        for (x, y), judgement in zip(pairs, rulings.judgements(queries, kept), strict=True):
-            log[x, y].append(judgement)
-        straddling = (int(queries[0, 0]), int(queries[0, 1]))
-        log[straddling] = trimmed(log[straddling])
-    return log
 
 # %% ../../nbs/discovery/05_skeleton.ipynb #950aa171
 @dataclass(frozen=True)
@@ -140,8 +131,8 @@ def deciding(judgements: list[Judgement]) -> list[Judgement]:
     final = [j for j in judgements if j.outcome in (Outcome.SEPARATES, Outcome.INSEPARABLE)]
     if len(final) < 2:
         return final
-    best = max((j.score, j.outcome) for j in final)
-    return [j for j in final if (j.score, j.outcome) == best]
+    best = max((j.p_value, j.outcome) for j in final)
+    return [j for j in final if (j.p_value, j.outcome) == best]
 
 
 def ordered(pairs: Iterable[Sequence[int]]) -> set[NodePair]:
@@ -154,67 +145,96 @@ def complete_skeleton(n_nodes: int) -> Skeleton:
     return Skeleton(~np.eye(n_nodes, dtype=bool), {}, {}, {}, frozenset(), 0, False)
 
 # %% ../../nbs/discovery/05_skeleton.ipynb #5f73aed8
-def find_skeleton(
-    n_nodes: int,
-    rule: Rule,
-    *,
-    absent: Iterable[Sequence[int]] = (),
-    required: Iterable[Sequence[int]] = (),
-    max_depth: int | None = None,
-    progress: Progress = False,
-    start: Skeleton | None = None,
-    candidates: Candidates | None = None,
-) -> Skeleton:
-    "Delete every edge whose ends `rule` finds a separating set for."
-    search = Search(start or complete_skeleton(n_nodes), ordered(absent), ordered(required))
-    before = 0  # pairs that were open at the last depth
-    for depth in count(0 if start is None else 1):
-        pools = pools_of(search.open, candidates or neighbours_in(search.adjacent), depth)
-        n_tests = {pair: count_queries(both, depth) for pair, both in pools.items()}
-        affordable = rule.affordable(depth, sum(n_tests.values()), len(search.open) != before)
-        if not pools or not (affordable if max_depth is None else depth <= max_depth):
-            break
-        before = len(search.open)
-        search.n_tests.update(n_tests)
-        for pair, judgements in search_depth(rule, pools, depth, progress).items():
-            search.settle(pair, judgements)
-    return search.result(depth - 1, truncated=bool(pools))
-
-# %% ../../nbs/discovery/05_skeleton.ipynb #59a9710b
 class Search:
     "The state of a search: the edges left, the pairs still open, and the evidence so far."
 
-    def __init__(self, start: Skeleton, absent: set[NodePair], required: set[NodePair]) -> None:
-        self.start, self.required, self.adjacent = start, required, start.adjacent.copy()
-        self.sets, self.log = dict(start.separating_sets), dict(start.log)
-        self.n_tests, self.untestable = Counter(start.n_tests), set(start.untestable)
+    def __init__(
+        self,
+        rule: IndependenceRule,
+        *,
+        absent: Iterable[Sequence[int]] = (),
+        required: Iterable[Sequence[int]] = (),
+        max_depth: int | None = None,
+        progress: Progress = False,
+        start: Skeleton | None = None,
+    ) -> None:
+        self.rule, self.max_depth, self.progress = rule, max_depth, progress
+        self.start = start or complete_skeleton(len(rule.tester.names))
+        self.required, self.adjacent = ordered(required), self.start.adjacent.copy()
+        self.sets, self.log = dict(self.start.separating_sets), dict(self.start.log)
+        self.n_tests, self.untestable = Counter(self.start.n_tests), set(self.start.untestable)
         for x, y in absent:
             self.adjacent[x, y] = self.adjacent[y, x] = False
         edges = [(x, y) for x, y in np.argwhere(np.triu(self.adjacent)).tolist()]
         self.open = dict.fromkeys(edge for edge in edges if not deciding([*self.log.get(edge, ())]))
+        self.depth, self.truncated = (-1 if start is None else 0), False  # the last depth tried
+        self.open_before = 0  # how many pairs were open at the start of that depth
+        self.answers: Log = defaultdict(list)  # those of the depth in hand
 
-    def settle(self, pair: NodePair, judgements: list[Judgement]) -> None:
-        "Act on the answers for one pair at one depth."
-        self.log[pair] = (*self.log.get(pair, ()), *judgements)
-        best = deciding(judgements)
-        untestable = judgements[0].outcome == Outcome.UNTESTABLE and not judgements[0].given
-        if best or untestable:
-            del self.open[pair]
-        if pair not in self.required and (untestable or (best and best[0].separates)):
-            self.adjacent[pair] = self.adjacent[pair[::-1]] = False
-            if untestable:
-                self.untestable.add(pair)
-            else:
-                self.sets[pair] = tuple(judgement.given for judgement in best)
-
-    def result(self, depth: int, truncated: bool) -> Skeleton:
+    def result(self) -> Skeleton:
         "The skeleton as it stands."
         evidence = (self.sets, self.log, dict(self.n_tests), frozenset(self.untestable))
-        return Skeleton(self.adjacent, *evidence, depth, truncated or self.start.truncated)
+        truncated = self.truncated or self.start.truncated
+        return Skeleton(self.adjacent, *evidence, self.depth, truncated)
+
+# %% ../../nbs/discovery/05_skeleton.ipynb #c8ce53fb
+def enter_depth(search: Search, pools: Mapping[NodePair, Pools], depth: int) -> bool:
+    "Count the tests of this depth, if there are any and the search may run them."
+    n_tests = {pair: count_queries(both, depth) for pair, both in pools.items()}
+    if search.max_depth is None:
+        fruitful = len(search.open) != search.open_before
+        allowed = search.rule.affordable(depth, sum(n_tests.values()), fruitful)
+    else:
+        allowed = depth <= search.max_depth
+    search.truncated |= bool(pools) and not allowed
+    if search.truncated or not pools:
+        return False
+    search.depth, search.open_before = depth, len(search.open)
+    search.n_tests.update(n_tests)
+    return True
+
+
+def record(search: Search, queries: Integers, judgements: Judgements) -> None:
+    "Keep the best answers of one batch."
+    kept = worth_keeping(queries, judgements)
+    pairs = queries[kept, :2].tolist()
+    for (x, y), judgement in zip(pairs, judgements.at(kept, queries), strict=True):
+        search.answers[x, y].append(judgement)
+    straddling = (int(queries[0, 0]), int(queries[0, 1]))  # its sets may have begun earlier
+    search.answers[straddling] = trimmed(search.answers[straddling])
+
+
+def settle(search: Search) -> None:
+    "Close the pairs that this depth has decided, and delete the edges that must go."
+    for pair, judgements in search.answers.items():
+        search.log[pair] = (*search.log.get(pair, ()), *judgements)
+        best = deciding(judgements)
+        no_rows = judgements[0].outcome == Outcome.UNTESTABLE and not judgements[0].given
+        if best or no_rows:
+            search.open.pop(pair, None)
+        if pair not in search.required and (no_rows or (best and best[0].separates)):
+            search.adjacent[pair] = search.adjacent[pair[::-1]] = False
+            if no_rows:
+                search.untestable.add(pair)
+            else:
+                search.sets[pair] = tuple(judgement.given for judgement in best)
+    search.answers.clear()
+
+# %% ../../nbs/discovery/05_skeleton.ipynb #f013015a
+def find_skeleton(search: Search, pool_of: PoolOf | None = None) -> Skeleton:
+    "Delete every edge whose ends the rule finds a separating set for."
+    for depth in count(search.depth + 1):
+        pools = pools_of(search.open, pool_of or neighbours_in(search.adjacent), depth)
+        if not enter_depth(search, pools, depth):
+            break
+        for queries in batches_of(search.rule, pools, depth, search.progress):
+            record(search, queries, search.rule.judge(queries))
+        settle(search)
+    return search.result()
 
 # %% ../../nbs/discovery/05_skeleton.ipynb #fe4c00b4
-def survey(
-    rule: Rule,
+def all_separating_sets(
+    rule: IndependenceRule,
     adjacent: NDArray[np.bool_],
     pairs: Iterable[Sequence[int]],
     *,
@@ -227,11 +247,65 @@ def survey(
     for depth in range(len(adjacent) if max_depth is None else max_depth + 1):
         if not (pools := pools_of(found, neighbours, depth)):
             break
-        for queries, rulings in judged(rule, pools, depth, progress):
-            kept = np.flatnonzero(rulings.outcome == Outcome.SEPARATES)
-            answers = zip(
-                queries[kept, :2].tolist(), rulings.judgements(queries, kept), strict=True
-            )
-            for (x, y), judgement in answers:
+        for queries in batches_of(rule, pools, depth, progress):
+            judgements = rule.judge(queries)
+            believed = judgements.believed
+            ends = queries[believed, :2].tolist()
+            for (x, y), judgement in zip(ends, judgements.at(believed, queries), strict=True):
                 found[x, y].append(judgement)
     return found
+
+# %% ../../nbs/discovery/05_skeleton.ipynb #5b9bf949
+Neighbours: TypeAlias = Mapping[int, set[int]]
+SetsByPair: TypeAlias = Iterator[tuple[NodePair, Iterable[Candidate]]]
+
+
+def tested(search: Search, pools: Mapping[NodePair, Pools], depth: int) -> Iterator[Candidate]:
+    "Every candidate of one depth, as the test leaves it. The rule's own answers are recorded."
+    rule = search.rule
+    for queries in batches_of(rule, pools, depth, search.progress):
+        measures, judgements = rule.test(queries)
+        batch = CandidateBatch(rule, queries, measures, judgements)
+        candidates = batch.candidates(np.arange(len(queries)))
+        rule.examine(queries, measures, judgements)
+        record(search, queries, judgements)
+        yield from candidates
+    settle(search)
+
+
+def sets_of_size(
+    search: Search, size: int, pairs: list[NodePair], neighbours: Neighbours
+) -> SetsByPair:
+    "Each of these pairs, with its candidate sets of this size among the neighbours of either end."
+    wanted = set(pairs) - search.required
+    pools = pools_of(sorted(wanted | set(search.open)), lambda x, y: neighbours[x], size)
+    if enter_depth(search, pools, size):
+        for (x, y), candidates in groupby(tested(search, pools, size), lambda c: c.query[:2]):
+            if (x, y) in wanted:
+                yield (x, y), candidates
+
+# %% ../../nbs/discovery/05_skeleton.ipynb #ee65e285
+def starting_pairs(search: Search) -> list[NodePair]:
+    "The edges of the complete graph, less those ruled out and those that no rows can test."
+    tester, lacking = search.rule.tester, set()
+    if not callable(tester.test):
+        lacking = ordered(tester.pairs[untestable(tester, tester.pairs, tester.marginals)].tolist())
+    return [pair for pair in search.open if pair not in lacking or pair in search.required]
+
+
+def skeleton_with(
+    search: Search, edges: Iterable[NodePair], sepset: Mapping[NodePair, Candidate]
+) -> Skeleton:
+    "The skeleton with these edges and separating sets, and the search's evidence."
+    adjacent, sets, log = np.zeros_like(search.adjacent), {}, dict(search.log)
+    for x, y in edges:
+        adjacent[x, y] = adjacent[y, x] = True
+    for pair, chosen in sepset.items():
+        given = tuple(chosen.query[2:])
+        sets[pair] = search.sets.get(pair, ())
+        if given not in sets[pair]:
+            found = Judgement(
+                given, Outcome.SEPARATES, chosen.p_value, chosen.rows, "it was chosen"
+            )
+            sets[pair], log[pair] = (given,), (*log.get(pair, ()), found)
+    return replace(search.result(), adjacent=adjacent, separating_sets=sets, log=log)
