@@ -12,7 +12,7 @@ from scipy.stats import chi2, chi2_contingency, entropy
 import commonentropy as ce
 from commonentropy.data.codes import encode
 from commonentropy.discovery import independence, skeleton
-from commonentropy.discovery.independence import IndependenceRule, Outcome
+from commonentropy.discovery.candidates import IndependenceRule, Outcome
 from commonentropy.kernels.counting import measure, pooled, prepare
 
 
@@ -145,9 +145,9 @@ def test_a_users_test_must_return_a_p_value(answer, error):
 
 def test_the_batch_size_changes_nothing(monkeypatch):
     rule = rule_for(sample(2, 500))
-    whole = skeleton.find_skeleton(9, rule)
+    whole = skeleton.find_skeleton(skeleton.Search(rule))
     monkeypatch.setattr(skeleton, "BATCH", 5)
-    pieces = skeleton.find_skeleton(9, rule)
+    pieces = skeleton.find_skeleton(skeleton.Search(rule))
     assert pieces.separating_sets == whole.separating_sets
     assert {pair: set(log) for pair, log in pieces.log.items()} == {
         pair: set(log) for pair, log in whole.log.items()
@@ -160,7 +160,7 @@ def test_the_log_stays_small_in_a_dense_search():
     rule = rule_for(data)
     rule(0, 1)
     tracemalloc.start()
-    found = skeleton.find_skeleton(12, rule, max_depth=4)
+    found = skeleton.find_skeleton(skeleton.Search(rule, max_depth=4))
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert sum(found.n_tests.values()) > 15_000 and kept < 1e6

@@ -96,7 +96,7 @@ def learn(
     "Run PC, or FCI if causes may be `hidden`, by this method."
     names, rule, test = encoded.names, method.rule, method.rule.tester.test
     colliders = method.colliders if colliders is None else colliders
-    known = constraints_of(knowledge, names)
+    known = constraints_of(knowledge, names, hidden)
     depth = None if max_depth is None else check_integer("max_depth", max_depth)
     check_progress(progress)
     used = {**method.settings, "test": "custom" if callable(test) else test, "max_depth": depth}
