@@ -68,7 +68,7 @@ def search_notices(skeleton: Skeleton, evidence: Evidence) -> tuple[str, ...]:
 def links_of(marks: Marks, skeleton: Skeleton) -> list[Link]:
     "Each edge with its weakest test."
     tests = ((edge, skeleton.weakest(*edge[:2])) for edge in edges_of(marks))
-    return [Link(*edge, test.p_value, test.rows) for edge, test in tests]
+    return [Link(*edge, test.p_value, test.rows) if test else Link(*edge) for edge, test in tests]
 
 # %% ../../nbs/discovery/10_pipeline.ipynb #9c96e40b
 class Method(NamedTuple):

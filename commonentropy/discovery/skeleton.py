@@ -119,11 +119,11 @@ class Skeleton:
     depth: int  # the size of the largest sets tried
     truncated: bool  # whether larger ones were left untried
 
-    def weakest(self, x: int, y: int) -> Judgement:
+    def weakest(self, x: int, y: int) -> Judgement | None:
         "The test with the largest p-value, leaving out those not believed if there are others."
-        log = self.log[min(x, y), max(x, y)]
+        log = self.log.get((min(x, y), max(x, y)), ())
         believed = [judgement for judgement in log if judgement.outcome <= Outcome.SEPARATES]
-        return max(believed or log, key=lambda judgement: (judgement.p_value, -judgement.rows))
+        return max(believed or log, key=lambda each: (each.p_value, -each.rows), default=None)
 
 # %% ../../nbs/discovery/05_skeleton.ipynb #ed675f9f
 def deciding(judgements: list[Judgement]) -> list[Judgement]:
