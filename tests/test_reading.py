@@ -22,6 +22,7 @@ import commonentropy as ce
 from commonentropy.data import report as limits
 from commonentropy.data.report import attached_notes
 from commonentropy.files import sources
+from commonentropy.files import text as text_files
 
 rng = np.random.default_rng(0)
 CLEAN = pd.DataFrame(
@@ -464,3 +465,169 @@ def test_any_content_gives_a_frame_or_a_value_error(content):
         assert str(error).startswith(("The file", "Line", "No line"))
     else:
         assert frame.size and frame.columns.is_unique
+
+
+def survey_export(n_rows, leading=("Respondent ID",)):
+    "The rows of a SurveyMonkey export, and the names that its columns should get."
+    blanks = [""] * len(leading)
+    rows = [
+        [*leading, "How do you travel?", "", "", "Licence", "Why?"],
+        [*blanks, "Bus", "Bike", "Other (please specify)", "Response", "Open-Ended Response"],
+    ]
+    for i in range(n_rows):
+        ticks = ["Bus" * (i % 2), "Bike" * (i % 3 == 0), f"horse {i}" * (i % 7 == 0)]
+        rows.append([*[str(9000 + i)] * len(leading), *ticks, "Yes" if i % 5 else "No", f"as {i}"])
+    options = [f"How do you travel? [{option}]" for option in rows[1][len(leading) : -2]]
+    return rows, [*leading, *options, "Licence", "Why?"]
+
+
+def as_csv(rows, **dialect):
+    csv.writer(file := io.StringIO(), **dialect).writerows(rows)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("n_rows", [3, 100])
+@pytest.mark.parametrize("n_leading", [0, 1, 2, 9])
+def test_questions_are_joined_with_their_options(n_rows, n_leading):
+    rows, names = survey_export(n_rows, [f"Custom {i}" for i in range(n_leading)])
+    text = as_csv(rows)
+    book = workbook({"data": [[cell or None for cell in row] for row in rows]})
+    for frame in [read(text), read("Wave 2\n" + text), read(text, header_rows=2), read(book)]:
+        assert list(frame) == names and len(frame) == n_rows
+        assert "joined" in said(frame)
+    assert "Bike" in read(text, skip_rows=1, header_rows=1)
+
+
+def test_other_headers_of_two_lines():
+    assert list(read("id,Sex,Fan\n,Response,Response\n1,f,y\n2,m,n\n")) == ["id", "Sex", "Fan"]
+    levels = pd.MultiIndex.from_product([["before", "after"], ["kg", "cm"]])
+    frame = read(pd.DataFrame(np.arange(40).reshape(10, 4), columns=levels).to_csv(index=False))
+    assert list(frame) == ["before [kg]", "before [cm]", "after [kg]", "after [cm]"]
+    for title in ["Survey,,,,,\n", "Survey, wave two\n", "Exported:,2024-05-01,,,,\n"]:
+        assert list(read(title + CLEAN.to_csv())) == list(CLEAN)
+    assert len(read("a,a,\nx,y,z\nx,y,z\nw,v,u\n")) == 3
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 40])
+def test_a_qualtrics_export(n_rows):
+    head = [["StartDate", "Q1", "Q2"], ["Start Date", "Your sex?", "Any pain?"]]
+    head.append([json.dumps({"ImportId": name}) for name in ["startDate", "QID1", "QID2"]])
+    rows = [["2024-05-01 10:00:00", row[0], row[2]] for row in ROWS[1 : n_rows + 1]]
+    frame = read(as_csv(head + rows))
+    assert list(frame) == head[0] and frame.Q2.tolist() == CLEAN.pain[:n_rows].tolist()
+    assert "2 rows under the names" in said(frame)
+
+
+@pytest.mark.parametrize("joiner", [";", ", ", ","])
+def test_a_google_forms_export_with_several_choices_in_a_cell(joiner):
+    ticks = pd.DataFrame({name: CLEAN.age % n == 0 for n, name in [(2, "Bike"), (3, "By bus")]})
+    cells = [joiner.join(ticks.columns[row]) for row in ticks.to_numpy()]
+    rows = [[f"2024/05/01 9:{i:02}:00 PM GMT+2", cells[i], CLEAN.diplôme[i]] for i in range(40)]
+    text = as_csv([["Timestamp", "Travel", "Degree"], *rows], quoting=csv.QUOTE_ALL)
+    assert said(read(text), "hint").count("types=") == 1
+    assert "types={'Travel': 'choices'}" in said(read(text), "hint")
+    frame = read(text, types={"Travel": "choices"})
+    assert_frame_equal(frame.iloc[:, 1:3], ticks.add_prefix("Travel [").add_suffix("]"))
+    assert list(frame)[::3] == ["Timestamp", "Degree"]
+
+
+def test_a_star_is_missing_unless_it_is_a_rating():
+    assert column("1.5", "*", "2")[0] == [1.5, None, 2]
+    assert column("a", "*", "b")[0] == ["a", None, "b"]
+    assert column("*", "***", "NA")[0] == ["*", "***", None]
+    assert column("*", "", "*")[0] == ["*", None, "*"]
+    assert column("a", "*", missing=[])[0] == ["a", "*"]
+    assert len(read("a\tb\nx\t1\nx\t2\n*\t3\n")) == 3
+
+
+def test_a_code_for_missing_is_added_to_the_usual_markers():
+    assert column("31", "999", "NA", missing={"x": [999]})[0] == [31, None, None]
+
+
+ARFF = """% A comment, with commas, that is longer than a signature. {padding}
+@RELATION 'the clinic'
+
+@ATTRIBUTE 'smokes daily' {{yes, 'no, never', NA, Yes, unused}}
+@attribute dose{{3,1,2}}
+@attribute\t"kg"\tREAL  % weighed
+@attribute remark string
+@attribute seen date "dd.MM.yyyy"
+@data
+'no, never', 1, 71.5, 'it\\'s 5% more', 01.02.2024
+NA\t2\t?\t"{{so}}"\t?  % a comment
+
+Yes,?,1e2,?,'03.02.2024'
+{{2 60, 3 none, 4 ?}}
+""".format(padding="-" * 600)
+
+
+@pytest.mark.parametrize("content", [ARFF, ARFF.replace("\n", "\r\n").encode("utf-16")])
+def test_arff_keeps_its_declared_levels_and_types(content):
+    frame = read(zipped({"clinic.arff": content, "README": "Hello"}))
+    levels = ["yes", "no, never", "NA", "Yes", "unused"]
+    expected = {
+        "smokes daily": pd.Categorical(["no, never", "NA", "Yes", "yes"], levels),
+        "dose": pd.Categorical(["1", "2", None, "3"], ["3", "1", "2"]),
+        "kg": [71.5, None, 100, 60],
+        "remark": ["it's 5% more", "{so}", np.nan, "none"],
+        "seen": pd.to_datetime(["2024-02-01", None, "2024-02-03", None]),
+    }
+    assert_frame_equal(frame, pd.DataFrame(expected))
+    assert read(content, missing={"smokes daily": "NA", "kg": 60}).iloc[:, :3].count().sum() == 8
+
+
+def test_arff_agrees_with_scipy():
+    from scipy.io import arff
+
+    head = "@relation r\n@attribute sex {female,male}\n@attribute income numeric\n@data\n"
+    text = head + CLEAN[["sex", "income"]].to_csv(index=False, header=False)
+    theirs = [(sex.decode(), income) for sex, income in arff.loadarff(io.StringIO(text))[0]]
+    assert list(read(text).itertuples(index=False)) == theirs
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (ARFF + "yes,1\n", "Line 15"),
+        (ARFF + "{9 1}\n", "Line 15"),
+        (ARFF + "maybe,1,2,a,?\n", "'maybe' in column 'smokes daily'"),
+        (ARFF + "yes,1,heavy,a,?\n", "'heavy' in column 'kg'"),
+        (ARFF.replace("string", "relational"), "Line 7"),
+        (ARFF.replace("remark", "kg"), "second time"),
+        (ARFF.partition("@data")[0], "@data"),
+        (ARFF.partition("@data")[0] + "@data", "no rows"),
+    ],
+    ids=range(8),
+)
+def test_a_bad_arff_file_is_refused_with_the_cause(content, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(content)
+
+
+def test_skipping_is_advised_only_when_it_loses_little():
+    with pytest.raises(ValueError, match="ragged='skip'"):
+        read(REFUSED["long line"][0])
+    with pytest.raises(ValueError, match="check sep=") as caught:
+        read(REFUSED["unquoted decimal commas"][0])
+    assert "ragged" not in str(caught.value)
+
+
+@pytest.mark.parametrize("word", ["NG/m²P", "kg/m³", "T°max", "N°lot", "µg·L", "Cœur", "½L"])
+def test_french_names_with_symbols_are_western(word):
+    frame = read(f"Variété;{word}\nA;1\nB;3\n".encode("cp1252"))
+    assert list(frame) == ["Variété", word]
+
+
+def test_the_note_on_a_code_page_quotes_a_word_that_could_be_wrong():
+    frame = read("Variétés cultivées;Espèce\nA;1\nB;3\n".encode("cp1252"))
+    assert "'Espèce' where cp1250 gives 'Espčce'" in said(frame)
+
+
+def test_too_many_different_cells_are_refused_before_the_grid_is_built(monkeypatch):
+    different = "\n".join(f"{i}a,{i}b" for i in range(100_000))
+    for module in (limits, text_files):
+        monkeypatch.setattr(module, "MAX_TEXTS", 80_000)
+    monkeypatch.setattr(text_files, "make_grid", lambda *_: pytest.fail("the grid was begun"))
+    with pytest.raises(ValueError, match="different cells"):
+        read(different)
+    text_files.refuse_too_many_texts((different[:200_000] + "\n") * 20, ",", '"')

@@ -8,8 +8,10 @@ __all__ = []
 # %% ../../nbs/files/03_cells.ipynb #f3958432
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -17,14 +19,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..data.codes import FEW_VALUES
-from ..data.report import Note, brief, counted, find_column, listed, option
+from ..data.report import Note, brief, check_size, counted, find_column, listed, option
 from .sources import unlabel_measurement
 from .text import Grid, cell_text, tidy
 from ..validation import Array, check_choice, check_flag
 
 # %% ../../nbs/files/03_cells.ipynb #10fdfd49
 MARKER = re.compile(
-    r"NA|NaT|NULL|null|\\N|\?|\.|(?i:n/a|n\.a\.?)|-?(nan|NaN|NAN)|<NA>"
+    r"NA|NaT|NULL|null|\\N|[?.*]|(?i:n/a|n\.a\.?)|-?(nan|NaN|NAN)|<NA>"
     r"|#(N/A|NA|NV|DIV/0!|VALUE!|NULL!|NUM!|REF!|NAME\?)"
 )
 AMONG_NUMBERS = re.compile(r"[-–—.?]+|na|null", re.IGNORECASE)
@@ -43,6 +45,8 @@ def guess_missing(name: str, words: Collection[str], n_numbers: int) -> tuple[se
     "The markers among the texts of a column that are not numbers."
     markers = {word for word in words if MARKER.fullmatch(word)}
     rest = [word for word in words if word not in markers]
+    if "*" in markers and (any(set(word) == {"*"} for word in rest) or not (rest or n_numbers)):
+        markers, rest = markers - {"*"}, [*rest, "*"]  # a rating, or a tick
     if "NA" in markers and not n_numbers and is_code_list(rest):
         text = f"'NA' was kept as a level beside {listed(sorted(rest), 3)}; if it means missing, "
         note = Note("ambiguous", name, f"{text}pass {option('missing', {name: ['NA']})}")
@@ -97,6 +101,47 @@ def merge_spellings(
     text = f"{shown}; to keep such spellings apart, pass {option('merge_case', {name: False})}"
     replaced = {other: group[0] for group in several.values() for other in group[1:]}
     return replaced, [Note("merged", name, text)]
+
+# %% ../../nbs/files/03_cells.ipynb #156300e1
+CHOICE_SEPARATORS = [";", r"\|", ",(?! )", ","]
+SAMPLE_TEXTS = 1000
+
+
+def choices_in(texts: Collection[str]) -> dict[str, list[str]]:
+    "The parts of each text."
+    joined = "\n".join(texts)
+    separator = next((sep for sep in CHOICE_SEPARATORS if re.search(sep, joined)), ";")
+    return {
+        text: [part.strip() for part in re.split(separator, text) if part.strip()] for text in texts
+    }
+
+
+def choices_hints(name: str, counts: Mapping[str, int]) -> list[Note]:
+    "A hint if the cells of a column look like lists of choices."
+    lists = choices_in(list(islice(counts, SAMPLE_TEXTS)))
+    first = {parts[0] for parts in lists.values() if parts}
+    later = [(part, text) for text, parts in lists.items() for part in parts[1:]]
+    telling = [text for part, text in later if part in first]
+    if sum(counts[text] for text in telling) <= sum(counts[text] for _, text in later) / 2:
+        return []
+    text = f"cells such as {brief(telling[0])} seem to hold several choices; for a column each, "
+    return [Note("hint", name, f"{text}pass {option('types', {name: 'choices'})}")]
+
+# %% ../../nbs/files/03_cells.ipynb #48ac5dba
+def choice_columns(cells: pd.Series) -> pd.DataFrame:
+    "A column of True and False for each choice in the cells."
+    counts = {str(text): n for text, n in cells.value_counts().items()}
+    lists = choices_in(counts)
+    chosen: Counter[str] = Counter()
+    for text, parts in lists.items():
+        chosen.update(dict.fromkeys(parts, counts[text]))
+    holders: dict[str, list[str]] = {}
+    for text, parts in lists.items():
+        for part in parts:
+            holders.setdefault(part if chosen[part] > 1 else "other", []).append(text)
+    check_size(len(cells), len(holders))
+    columns = {f"{cells.name} [{part}]": cells.isin(holders[part]) for part in sorted(holders)}
+    return pd.DataFrame(columns, cells.index)
 
 # %% ../../nbs/files/03_cells.ipynb #6f34c0cc
 class Numeral(NamedTuple):
@@ -300,7 +345,7 @@ def check_cell_options(
         several = given if isinstance(given, Collection) and not isinstance(given, str) else [given]
         return frozenset(tidy(str(marker)) for marker in several)
 
-    kinds = ["text", "number", "date"]
+    kinds = ["text", "number", "date", "choices"]
     return CellOptions(
         {name: markers(given) for name, given in by_column(missing).items()},
         {name: check_flag("merge_case", flag) for name, flag in by_column(merge_case).items()},
@@ -326,28 +371,39 @@ class Texts:
     counts: dict[str, int]
     numerals: dict[str, Numeral]
 
+# %% ../../nbs/files/03_cells.ipynb #6459efea
+def find_markers(
+    name: str, texts: Sequence[str], numerals: Mapping[str, Numeral], given: frozenset[str] | None
+) -> tuple[set[str], list[Note]]:
+    "The texts of a column that mean missing, by the user's list or by guessing."
+    listed_numerals = [read_numeral(text) for text in given or ()]
+    codes = {numeral.point for numeral in listed_numerals if numeral}
+    markers = {text for text in texts if text and text in (given or ())}
+    if codes:
+        markers |= {
+            text
+            for text, numeral in numerals.items()
+            if (numeral.comma if math.isnan(numeral.point) else numeral.point) in codes
+        }
+    if given is not None and not (given and all(listed_numerals)):
+        return markers, []
+    words = [text for text in texts if text and text not in numerals]
+    guessed, notes = guess_missing(name, words, len(numerals))
+    return markers | guessed, notes
+
 # %% ../../nbs/files/03_cells.ipynb #37b81498
 def without_missing(
     name: str, codes: NDArray[np.intp], texts: Sequence[str], options: CellOptions
 ) -> tuple[Texts, list[Note]]:
     "A column, given as codes into distinct texts, with its missing values found."
     numerals = {text: numeral for text in texts if (numeral := read_numeral(text))}
-    if (given := option_for(name, options.missing)) is None:
-        words = [text for text in texts if text and text not in numerals]
-        markers, notes = guess_missing(name, words, len(numerals))
-    else:
-        numbers = {numeral.point for text in given if (numeral := read_numeral(text))}
-        same = {
-            text
-            for text, numeral in numerals.items()
-            if numeral.point in numbers or (np.isnan(numeral.point) and numeral.comma in numbers)
-        }
-        markers, notes = (set(texts) & given | same) - {""}, []
+    markers, notes = find_markers(name, texts, numerals, option_for(name, options.missing))
     counts = np.bincount(codes, minlength=len(texts))
     present = np.array([text != "" and text not in markers for text in texts])
     if markers:
         cells = counted(counts[[text in markers for text in texts]].sum(), "cell")
-        remedy = "" if given is not None else f"; {option('missing')} sets the markers"
+        guessed = option_for(name, options.missing) is None
+        remedy = f"; {option('missing')} sets the markers" if guessed else ""
         notes.append(
             Note("missing", name, f"{listed(sorted(markers))} read as missing in {cells}{remedy}")
         )
@@ -381,6 +437,8 @@ def number_values(
     if words := [text for text in column.counts if text not in column.numerals]:
         remedy = f"if they mean missing, pass {option('missing', {name: words[:3]})}"
         if forced:
+            if sum(column.counts[word] for word in words) > len(column.codes) / 2:
+                remedy = f"leave it out of {option('types')}"
             raise ValueError(f"Column {brief(name)} holds {listed(words)}, not numbers: {remedy}.")
         mostly = len(column.numerals) >= max(FEWEST_NUMERALS, NUMERALS_PER_WORD * len(words))
         text = f"kept as text, since it holds {listed(words)} among its numbers; {remedy}"
@@ -421,6 +479,8 @@ def typed_values(
             raise ValueError(f"Column {brief(column.name)} cannot be read as dates: {why}.")
         notes += found
     values, found = label_values(column, options)
+    if wanted is None:
+        found += choices_hints(column.name, column.counts)
     if wanted is None and sorted(values.unique().str.lower()) == ["false", "true"]:
         values = pd.Index(values.str.lower() == "true")
     return values, notes + found

@@ -9,6 +9,7 @@ __all__ = []
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,11 @@ class Votes:
     like: int
     word_above_numbers: int
     new_word: int
+
+    @property
+    def unlike(self) -> int:
+        "The votes of both kinds against the row being data."
+        return self.word_above_numbers + self.new_word
 
 
 def is_measurement(text: str) -> bool:
@@ -126,7 +132,7 @@ NEW_WORDS, SHORT_TABLE = 3, 20
 def is_heading(grid: Grid, row: int) -> bool:
     "Whether a row that follows a possible header is surely not data either."
     votes, filled = compare(grid, row), np.count_nonzero(grid.cells[row - 1 : row + 1], axis=1)
-    unlike = votes.word_above_numbers + votes.new_word
+    unlike = votes.unlike
     if votes.like or not unlike:
         return False
     if filled[1] > filled[0] + (grid.cells[row - 1, 0] == 0) or is_comment(grid, row - 1):
@@ -168,29 +174,94 @@ def excerpt(grid: Grid, row: int) -> str:
     return f"line {grid.lines[row]:,} ({brief(', '.join(filter(None, grid.row(row))), 30)})"
 
 # %% ../../nbs/files/04_layout.ipynb #4f96b11d
-def find_header(
-    grid: Grid, header_rows: int | None = None, titles: bool = True
-) -> tuple[int | None, int, list[Note]]:
-    "The row of the names, if there is one, and the first row of data."
-    start = first_wide_row(grid) if titles else 0
-    names, end = heading_rows(grid, start)
-    names = names if titles else start
-    notes: list[Note] = []
-    if header_rows is not None:
-        names = names if header_rows else start
-        end = names + header_rows
-    elif end == start + 1:
-        found, notes = has_header(grid, start)
-        end = start + found
-    elif end > names + 1:
-        text = f"{counted(end - names - 1, 'row')} under the names, from {excerpt(grid, names + 1)}"
+STOCK_WORDS = ("Response", "Open-Ended Response")
+
+
+def questions_and_options(grid: Grid, row: int) -> list[tuple[str, str]]:
+    "The texts of a row and the next, without stock words and cells that were merged downwards."
+    pairs = zip(grid.row(row), grid.row(row + 1), strict=True)
+    return [(up, "" if up and down in (up, *STOCK_WORDS) else down) for up, down in pairs]
+
+
+def is_split_header(grid: Grid, row: int) -> bool:
+    "Whether this row and the next name the columns only together."
+    if row + 2 >= len(grid.cells) or grid.lines[row + 1] != grid.lines[row] + 1:
+        return False
+    upper, lower = zip(*filter(any, questions_and_options(grid, row)), strict=True)
+    is_title = sum(map(bool, upper)) < 2 or is_comment(grid, row) or any(map(is_measurement, upper))
+    if is_title or not upper[0] or grid.widths[row] < grid.widths[row + 1] and grid.sep:
+        return False
+    lower_will_do, upper_will_do = (all(r) and len(set(r)) == len(r) for r in (lower, upper))
+    has_stock_word = not set(STOCK_WORDS).isdisjoint(grid.row(row + 1))
+    if lower_will_do or (upper_will_do and not has_stock_word):
+        return False
+    votes = compare(grid, row + 1)
+    unlike = votes.unlike
+    return votes.like <= unlike / LIKE_PER_WORD and (unlike > 1 or has_stock_word or not all(upper))
+
+
+def joined_names(grid: Grid, row: int) -> list[str]:
+    "Names such as 'question [option]', where a question holds until the next."
+    names, question = [], ""
+    for upper, lower in questions_and_options(grid, row):
+        question = upper or question
+        names.append(f"{question} [{lower}]" if lower else upper)
+    return names
+
+# %% ../../nbs/files/04_layout.ipynb #0d5bf3ad
+class Header(NamedTuple):
+    "Where the names are, and where the data begin."
+
+    row: int | None  # None if the file has no names
+    first_data_row: int
+    joined: bool = False  # whether the next row is part of the names
+
+
+def survey_header(grid: Grid, start: int, header_rows: int | None) -> Header | None:
+    "The header of a survey export, if there is one around the first wide row."
+    third = grid.row(start + 2)[0] if start + 2 < len(grid.cells) else ""
+    if header_rows is None and re.match(r"""\{["']ImportId["']:""", third):
+        return Header(start, start + 3)
+    for row in range(max(start - 2, 0), start + 1):
+        if header_rows in (None, 2) and is_split_header(grid, row):
+            return Header(row, row + 2, joined=True)
+    return None
+
+# %% ../../nbs/files/04_layout.ipynb #8614db1b
+def left_out_notes(grid: Grid, names: int, n_more: int) -> list[Note]:
+    "Notes on the rows above the names, and on `n_more` rows of header below them."
+    notes = []
+    if n_more > 0:
+        text = f"{counted(n_more, 'row')} under the names, from {excerpt(grid, names + 1)}"
         text += f", left out as more header; {option('header_rows', 1)} keeps them as data"
         notes.append(Note("ambiguous", None, text))
     if names > 0:
         text = f"{counted(names, 'row')} above the table, from {excerpt(grid, 0)}, left out as a "
         text += f"title; {option('skip_rows')} sets the number of lines"
         notes.append(Note("read", None, text))
-    return names if end > names else None, end, notes
+    return notes
+
+
+def find_header(
+    grid: Grid, header_rows: int | None = None, titles: bool = True
+) -> tuple[Header, list[Note]]:
+    "The header of a grid. With `titles` off, it begins in the first row."
+    start = first_wide_row(grid) if titles else 0
+    if (header := survey_header(grid, start, header_rows)) and header.row is not None:
+        notes = left_out_notes(grid, header.row, 0 if header.joined else 2)
+        text = f"the names were joined from {excerpt(grid, header.row)} and the next; "
+        text += f"{option('header_rows', 1)} takes one line"
+        return header, notes + [Note("read", None, text)] * header.joined
+    names, end = heading_rows(grid, start)
+    names, notes = names if titles else start, []
+    if header_rows is not None:
+        names = names if header_rows else start
+        end = names + header_rows
+    elif end == start + 1:
+        found, notes = has_header(grid, start)
+        end = start + found
+    notes += left_out_notes(grid, names, end - names - 1 if header_rows is None else 0)
+    return Header(names if end > names else None, end), notes
 
 # %% ../../nbs/files/04_layout.ipynb #11d01dc7
 TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|итого|合計|合计", re.IGNORECASE)
@@ -229,7 +300,7 @@ def second_table_notes(grid: Grid, rows: NDArray[np.intp]) -> list[Note]:
     "A note if a row after a blank line looks like the header of another table."
     for row in rows[1:][np.diff(grid.lines[rows]) > 1][:5].tolist():
         votes = compare(grid, row)
-        if not votes.like and votes.word_above_numbers + votes.new_word >= 2:
+        if not votes.like and votes.unlike >= 2:
             text = f"{excerpt(grid, row)} may start a second table, but was read as data; if so, "
             return [
                 Note(
@@ -260,12 +331,13 @@ def data_rows(
     return rows, notes + second_table_notes(grid, rows)
 
 # %% ../../nbs/files/04_layout.ipynb #c461045b
-def column_titles(grid: Grid, names: int | None, rows: NDArray[np.intp]) -> tuple[list[str], int]:
+def column_titles(grid: Grid, header: Header, rows: NDArray[np.intp]) -> tuple[list[str], int]:
     "The text above each column, and the number of fields that a line should have."
     usual = int(np.bincount(grid.widths[rows]).argmax())
-    if names is None:
+    if (names := header.row) is None:
         return [f"V{place + 1}" for place in range(grid.cells.shape[1])], usual
-    titles, width = grid.row(names), int(grid.widths[names])
+    titles = joined_names(grid, names) if header.joined else grid.row(names)
+    width = int(grid.widths[names])
     one_short = grid.sep and usual == width + 1 == len(titles) and grid.cells[rows, -1].any()
     if (
         one_short
@@ -276,6 +348,29 @@ def column_titles(grid: Grid, names: int | None, rows: NDArray[np.intp]) -> tupl
     return titles, width
 
 # %% ../../nbs/files/04_layout.ipynb #01d5ce85
+MOST_SKIPPED = 0.1
+
+
+def ragged_message(
+    grid: Grid, rows: NDArray[np.intp], unfit: NDArray[np.bool_], width: int, too_long: bool
+) -> str:
+    "The first line that does not fit, and the remedies that lose little."
+    row = int(rows[unfit][0])
+    if too_long:
+        remedy = "Put quotes around text that holds the separator"
+    else:
+        remedy = f"If only empty fields at its end are left out, pass {option('ragged', 'pad')}"
+        remedy += "; else repair it"
+    if unfit.mean() <= MOST_SKIPPED:
+        remedy += f", or pass {option('ragged', 'skip')} to leave such lines out"
+    else:
+        remedy += f", or check {option('sep')} and {option('skip_rows')}"
+    return (
+        f"The file has {counted(unfit.sum(), 'line')} without the expected {width} fields: "
+        f"{excerpt(grid, row)} has {counted(grid.widths[row], 'field')}. {remedy}."
+    )
+
+# %% ../../nbs/files/04_layout.ipynb #352fbae0
 def fitting_rows(
     grid: Grid, rows: NDArray[np.intp], needed: int, width: int, ragged: str
 ) -> tuple[NDArray[np.intp], list[Note]]:
@@ -284,17 +379,7 @@ def fitting_rows(
     short = grid.widths[rows] < needed
     unfit = long if ragged == "pad" else long | short
     if unfit.any() and ragged != "skip":
-        row = int(rows[unfit][0])
-        cause = (
-            "Put quotes around text that holds the separator, check sep="
-            if long[unfit][0]
-            else "If only empty fields at its end are left out, pass ragged='pad'; else repair it"
-        )
-        raise ValueError(
-            f"The file has {counted(unfit.sum(), 'line')} without the expected {width} fields: "
-            f"{excerpt(grid, row)} has {counted(grid.widths[row], 'field')}. {cause}, "
-            "or pass ragged='skip' to leave such lines out."
-        )
+        raise ValueError(ragged_message(grid, rows, unfit, width, bool(long[unfit][0])))
     notes = []
     spare = ~unfit & (grid.widths[rows] > max(width, np.median(grid.widths[rows])))
     for kind, which, what in [
@@ -329,15 +414,15 @@ def distinct_names(titles: dict[int, str]) -> tuple[dict[int, str], list[Note]]:
 
 # %% ../../nbs/files/04_layout.ipynb #d8be8ab5
 def find_body(
-    grid: Grid, names: int | None, first: int, footer_rows: int | None = None, ragged: str = "error"
+    grid: Grid, header: Header, footer_rows: int | None = None, ragged: str = "error"
 ) -> tuple[NDArray[np.intp], dict[int, str], list[Note]]:
     "The rows that are data, and the names of the columns by position."
-    rows, notes = data_rows(grid, names, first, footer_rows)
+    rows, notes = data_rows(grid, header.row, header.first_data_row, footer_rows)
     if not len(rows):
         raise ValueError(
             f"The file has no data below {excerpt(grid, 0)}; see {option('header_rows')}."
         )
-    titles, width = column_titles(grid, names, rows)
+    titles, width = column_titles(grid, header, rows)
     if grid.sep is not None:
         needed = max(place + 1 for place, title in enumerate(titles[:width]) if title)
         rows, found = fitting_rows(grid, rows, needed, width, ragged)
@@ -349,7 +434,7 @@ def find_body(
     kept = {
         place: title
         for place, title in enumerate(titles)
-        if (title and names is not None) or grid.cells[rows, place].any()
+        if (title and header.row is not None) or grid.cells[rows, place].any()
     }
     columns, found = distinct_names(kept)
     return rows, columns, notes + found

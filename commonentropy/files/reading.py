@@ -8,22 +8,33 @@ from __future__ import annotations
 import io
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import pandas as pd
 
 from ..data.codes import INDEX_NAME, Bins, Data, Weights, encode
-from ..data.report import MAX_BYTES, Note, Report, attach_notes, attached_notes, option
+from commonentropy.data.report import (
+    MAX_BYTES,
+    Note,
+    Report,
+    attach_notes,
+    attached_notes,
+    brief,
+    counted,
+    option,
+)
 from commonentropy.files.cells import (
     CellOptions,
     Markers,
     check_cell_options,
+    choice_columns,
     clean_columns,
     clean_typed,
+    option_for,
 )
 from .layout import find_body, find_header
-from .sources import Source, open_source, read_typed
+from .sources import ARFF_START, Source, open_source, read_arff, read_typed
 from .text import Grid, decode, sheet_grid, text_grid
 from ..validation import check_choice, check_flag, check_integer
 
@@ -46,6 +57,17 @@ def restore_index(frame: pd.DataFrame, index: bool | None) -> tuple[pd.DataFrame
     index_name = None if INDEX_NAME.fullmatch(str(name)) else name
     return frame.set_index(name).rename_axis(index_name), [Note("read", None, text)]
 
+# %% ../../nbs/files/05_reading.ipynb #6654e375
+def split_choices(frame: pd.DataFrame, options: CellOptions) -> tuple[pd.DataFrame, list[Note]]:
+    "The frame with a column for each choice, in the place of each column of choices."
+    names = [name for name in frame if option_for(str(name), options.types) == "choices"]
+    if not names:
+        return frame, []
+    parts = {name: choice_columns(frame[name]) for name in names}
+    frame = pd.concat([parts.get(name, frame[[name]]) for name in frame], axis=1)
+    texts = [f"{brief(name)} became {counted(parts[name].shape[1], 'column')}" for name in names]
+    return frame, [Note("read", None, f"{text}; a blank cell ticks none") for text in texts]
+
 # %% ../../nbs/files/05_reading.ipynb #652172fc
 @dataclass(frozen=True)
 class LayoutOptions:
@@ -64,7 +86,11 @@ class LayoutOptions:
 def check_layout_options(layout: LayoutOptions, kind: str) -> None:
     "Refuse options that are malformed, or mean nothing for this kind of file."
     rows = ["skip_rows", "header_rows", "footer_rows"]
-    usable = {"text": [*rows, "encoding", "sep", "quote", "ragged"], "xlsx": [*rows, "sheet"]}
+    usable = {
+        "text": [*rows, "encoding", "sep", "quote", "ragged"],
+        "xlsx": [*rows, "sheet"],
+        "ARFF": ["encoding"],
+    }
     for name, value in vars(layout).items():
         if value is None:
             continue
@@ -85,15 +111,13 @@ def check_layout_options(layout: LayoutOptions, kind: str) -> None:
 
 # %% ../../nbs/files/05_reading.ipynb #9f115956
 def load_grid(
-    content: bytes, kind: str, layout: LayoutOptions, max_bytes: int
+    content: bytes | str, layout: LayoutOptions, max_bytes: int
 ) -> tuple[Grid, list[Note]]:
-    "The cells of a text file or a workbook."
-    if kind == "xlsx":
-        grid, notes = sheet_grid(content, layout.sheet, layout.skip_rows or 0, max_bytes)
+    "The cells of a decoded text, or of the bytes of a workbook."
+    if isinstance(content, str):
+        grid, notes = text_grid(content, layout.sep, layout.quote, layout.skip_rows or 0)
     else:
-        text, notes = decode(content, layout.encoding)
-        grid, found = text_grid(text, layout.sep, layout.quote, layout.skip_rows or 0)
-        notes += found
+        grid, notes = sheet_grid(content, layout.sheet, layout.skip_rows or 0, max_bytes)
     if not grid.cells.size:
         raise ValueError(f"The file is empty{' after skip_rows' if layout.skip_rows else ''}.")
     return grid, notes
@@ -103,10 +127,8 @@ def grid_frame(
     grid: Grid, layout: LayoutOptions, options: CellOptions
 ) -> tuple[pd.DataFrame, list[Note]]:
     "The table in a grid."
-    names, first, notes = find_header(grid, layout.header_rows, titles=layout.skip_rows is None)
-    rows, columns, found = find_body(
-        grid, names, first, layout.footer_rows, layout.ragged or "error"
-    )
+    header, notes = find_header(grid, layout.header_rows, titles=layout.skip_rows is None)
+    rows, columns, found = find_body(grid, header, layout.footer_rows, layout.ragged or "error")
     frame, cleaned = clean_columns(grid, rows, columns, options)
     if len(columns) == 1 and grid.sep and not layout.sep:
         text = f"only one column was found; if wrongly, pass {option('sep')}"
@@ -131,10 +153,10 @@ def read_table(
     merge_case: bool | Mapping[str, bool] | None = None,
     decimal: Literal[".", ","] | None = None,
     dayfirst: bool | None = None,
-    types: Mapping[str, Literal["text", "number", "date"]] | None = None,
+    types: Mapping[str, Literal["text", "number", "date", "choices"]] | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx, Parquet, Stata or SPSS file, packed or not, as it is.
+    """Read a CSV, TSV, xlsx, Parquet, Stata, SPSS or ARFF file, packed or not, as it is.
 
     Whatever is left at None is guessed. The guesses are listed by `inspect_data`, and in the
     report of any graph learned from the frame.
@@ -154,13 +176,15 @@ def read_table(
     index : bool, optional
         Whether the first column holds row labels.
     missing : list, or dict of lists by column, optional
-        What means "missing" beside a blank, in place of the usual NA, N/A, NaN, NULL, ? and ".".
+        What means "missing" beside a blank, in place of the usual NA, N/A, NaN, NULL, ?, * and
+        ".". A list of numbers alone is added to those.
     merge_case : bool, or dict by column, optional
         Whether labels that differ only by case are the same.
     decimal, dayfirst : optional
         How to read ``1,234`` and ``01/02/2024``, which have two readings.
     types : dict, optional
-        "text", "number" or "date" for each column named.
+        "text", "number" or "date" for each column named; or "choices", which turns cells such
+        as ``Bus;Bike`` into a column for each choice.
     max_bytes : int
         The largest size accepted, after unpacking: 1 GiB.
 
@@ -185,20 +209,30 @@ def read_file(
     limit: int,
 ) -> pd.DataFrame:
     "The steps of `read_table`, in order."
+    content: bytes | str
     content, kind, notes = open_source(path, member, limit)
-    if isinstance(path, io.TextIOBase):
-        layout = replace(layout, encoding="utf-8")
     check_layout_options(layout, kind)
+    if kind == "text":
+        content, found = decode(
+            content, "utf-8" if isinstance(path, io.TextIOBase) else layout.encoding
+        )
+        kind, notes = "ARFF" if ARFF_START.match(content) else kind, notes + found
+        check_layout_options(layout, kind)
     if kind in ("text", "xlsx"):
-        grid, found = load_grid(content, kind, layout, limit)
+        grid, found = load_grid(content, layout, limit)
         del content
         frame, cleaned = grid_frame(grid, layout, options)
     else:
-        frame = read_typed(content, kind, limit)
-        found = attached_notes(frame)
+        frame, found = (
+            read_arff(content)
+            if isinstance(content, str)
+            else (read_typed(content, kind, limit), [])
+        )
+        found += attached_notes(frame)
         frame, cleaned = clean_typed(frame, options)
     frame, moved = restore_index(frame, index)
-    return attach_notes(frame, dict.fromkeys(notes + found + cleaned + moved))
+    frame, split = split_choices(frame, options)
+    return attach_notes(frame, dict.fromkeys(notes + found + cleaned + moved + split))
 
 # %% ../../nbs/files/05_reading.ipynb #ac19280b
 def read_if_path(data: Data) -> Data:

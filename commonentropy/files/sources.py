@@ -16,14 +16,17 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
+from array import array
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ..data.codes import FEW_VALUES
-from ..data.report import Note, brief, check_size, listed, option
+from ..data.report import Note, brief, check_size, check_texts, listed, option
 from ..validation import nearest
 
 # %% ../../nbs/files/01_sources.ipynb #da583680
@@ -107,7 +110,7 @@ def format_of(content: bytes) -> str:
     return name
 
 # %% ../../nbs/files/01_sources.ipynb #6827457d
-TABLE_NAME = re.compile(r"\.(csv|tsv|tab|data?|xlsx|parquet|dta|sav)(\.(gz|bz2|xz))?$", re.I)
+TABLE_NAME = re.compile(r"\.(csv|tsv|tab|data?|arff|xlsx|parquet|dta|sav)(\.(gz|bz2|xz))?$", re.I)
 
 
 def choose_member(names: list[str], member: str | None) -> tuple[str, list[Note]]:
@@ -229,3 +232,117 @@ def read_typed(content: bytes, kind: str, max_bytes: int) -> pd.DataFrame:
         raise ValueError(f"The {kind} file cannot be read: {cause}.") from error
     check_size(*frame.shape)
     return frame
+
+# %% ../../nbs/files/01_sources.ipynb #b6e61600
+ARFF_START = re.compile(r"(?:\s|%[^\n]*+)*+@(relation|attribute)\s", re.IGNORECASE)
+ARFF_TOKEN = re.compile(r"""'(?:\\.|[^'\\])*+'|"(?:\\.|[^"\\])*+"|%.*|[{}]|[^\s,{}%]+""")
+Tokens: TypeAlias = Iterator[tuple[int, list[str]]]
+
+
+def arff_lines(text: str) -> Tokens:
+    "The number and the tokens of each line that holds more than a comment."
+    for number, line in enumerate(re.finditer("(?m)^.*", text), 1):
+        if tokens := [token for token in ARFF_TOKEN.findall(line[0]) if token[0] != "%"]:
+            yield number, tokens
+
+
+def unquoted(token: str) -> str:
+    "A token without its quotes and backslashes."
+    if len(token) < 2 or token[0] not in "'\"" or token[-1] != token[0]:
+        return token
+    return re.sub(r"\\(.)", lambda escape: " " if escape[1] in "nrt" else escape[1], token[1:-1])
+
+# %% ../../nbs/files/01_sources.ipynb #4912e9c5
+class Attribute(NamedTuple):
+    "A declared column. Its kind is '{' if it has levels."
+
+    name: str
+    kind: str
+    details: list[str]
+
+
+def arff_header(lines: Tokens) -> list[Attribute]:
+    "The columns that are declared before `@data`."
+    attributes: list[Attribute] = []
+    for number, (keyword, *rest) in lines:
+        if keyword.lower() == "@data" and attributes:
+            return attributes
+        if keyword.lower() != "@attribute":
+            continue
+        kind = rest[1].lower() if len(rest) > 1 else None
+        if kind not in ("{", "numeric", "integer", "real", "string", "date"):
+            raise ValueError(
+                f"Line {number:,} declares no levels, number, string or date: "
+                "repair it, or export the data from Weka as CSV."
+            )
+        name, details = unquoted(rest[0]), [unquoted(token) for token in rest[2:] if token != "}"]
+        if name in (attribute.name for attribute in attributes):
+            raise ValueError(f"Line {number:,} declares {brief(name)} a second time: rename it.")
+        attributes.append(Attribute(name, kind, details))
+        check_size(1, len(attributes))
+    raise ValueError("The file begins like ARFF, but has no @attribute lines followed by @data.")
+
+
+def arff_row(tokens: list[str], zeros: list[str]) -> list[str]:
+    "The tokens of a dense or sparse row, one for each column, and then its weight."
+    weight = "1"
+    if len(tokens) > 3 and (tokens[-3], tokens[-1]) == ("{", "}"):
+        tokens, weight = tokens[:-3], tokens[-2]
+    if (tokens[0], tokens[-1]) == ("{", "}"):
+        given = dict(zip(map(int, tokens[1:-1:2]), tokens[2:-1:2], strict=True))
+        tokens = [given.pop(place, zero) for place, zero in enumerate(zeros)] + list(given.values())
+    if len(tokens) != len(zeros):
+        raise ValueError(f"it has {len(tokens)} values")
+    return [*tokens, weight]
+
+# %% ../../nbs/files/01_sources.ipynb #779e818b
+DATE_PARTS = {"yyyy": "%Y", "MM": "%m", "dd": "%d", "HH": "%H", "mm": "%M", "ss": "%S", "'": ""}
+
+
+def arff_column(attribute: Attribute, texts: pd.Series) -> pd.Series:
+    "The texts of a column as values of its declared type."
+    name, kind, details = attribute
+    if kind == "string":
+        return texts
+    if kind == "date":
+        layout = re.sub("|".join(DATE_PARTS), lambda part: DATE_PARTS[part[0]], " ".join(details))
+        dates = pd.to_datetime(texts, format=layout or "ISO8601", errors="coerce")
+        return dates if dates.count() == texts.count() else texts
+    if kind == "{":
+        levels = pd.CategoricalDtype(list(dict.fromkeys(details)))
+        values = texts.where(texts.isin(details)).astype(levels)
+    else:
+        values = pd.to_numeric(texts, errors="coerce")
+    if len(wrong := texts[values.isna() & texts.notna()]):
+        raise ValueError(
+            f"The file has {listed(wrong.unique())} in column {brief(name)}, against its "
+            "declaration: correct the values or the @attribute line."
+        )
+    return values
+
+# %% ../../nbs/files/01_sources.ipynb #4ad5e622
+def read_arff(text: str) -> tuple[pd.DataFrame, list[Note]]:
+    "An ARFF file as a frame."
+    lines = arff_lines(text)
+    attributes = arff_header(lines)
+    zeros = [repr(a.details[0]) if a.kind == "{" and a.details else "0" for a in attributes]
+    known, cells = {"?": 0}, array("i")
+    for number, tokens in lines:
+        try:
+            cells.extend([known.setdefault(cell, len(known)) for cell in arff_row(tokens, zeros)])
+        except ValueError as error:
+            cause = f"Line {number:,} is no row of the {len(zeros)} declared columns ({error})"
+            raise ValueError(f"{cause}: repair it, with quotes around text with spaces.") from None
+        check_size(len(cells) // (len(zeros) + 1), len(zeros))
+        check_texts(len(known))
+    if not cells:
+        raise ValueError("The file has no rows below @data.")
+    texts = np.array([None, *map(unquoted, list(known)[1:])], object)
+    *columns, weights = np.asarray(cells).reshape(-1, len(zeros) + 1).T
+    pairs = zip(attributes, columns, strict=True)
+    frame = pd.DataFrame({a.name: arff_column(a, pd.Series(texts[codes])) for a, codes in pairs})
+    if (weights == known.get("1")).all():
+        return frame, []
+    name = "{weight}"  # no declared name may begin with a brace
+    frame[name] = arff_column(Attribute(name, "numeric", []), pd.Series(texts[weights]))
+    return frame, [Note("hint", name, f"the weights of the rows; pass {option('weights', name)}")]

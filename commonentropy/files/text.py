@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 
 from commonentropy.data.report import (
     MAX_COLUMNS,
+    MAX_TEXTS,
     Note,
     brief,
     check_size,
@@ -75,7 +76,8 @@ OTHER_PAGES = [
 
 def oddness(text: str, alphabet: str) -> float:
     "The share of the unusual characters in words that do not fit a Latin alphabet."
-    unusual = re.findall(r"(?![ªºµ²³¼½¾])[^\W\0-\x7f]|(?<=[^\W\d])[^\0-\x7f’´–—\xa0](?=\w)", text)
+    text = re.sub(r"[²°]|³(?![a-z])", " ", text)  # as in m²; but ³ before a letter is a Polish ł
+    unusual = re.findall(r"(?![ªºµ³¼½¾])[^\W\0-\x7f]|(?<=[^\W\d])[^\0-\x7f’´–—\xa0](?=\w)", text)
     strange = sum(letter not in alphabet + alphabet.upper() for letter in unusual)
     strange += len(re.findall(r"[a-z][À-ÖØ-ÞŠŽŒŸ]|[£¥¹³¿¡±](?=[a-z]{2})(?<![,;\s][¿¡])", text))
     strange += sum(map(len, re.findall(r"[^\0-\x7f]{4,}", text)))
@@ -85,23 +87,45 @@ def oddness(text: str, alphabet: str) -> float:
 SAMPLE_WORDS, MOST_ODDNESS = 500, 0.25
 
 
-def guess_code_page(content: bytes) -> str:
-    "The code page under which the unusual words look most like a language."
-    words = re.findall(rb"[^\r\n,;\t]+", content[:SAMPLE_BYTES])
-    if not (unusual := [word for word in dict.fromkeys(words) if not word.isascii()]):
-        unusual = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][^\r\n,;\t]*", content)
-    sample = b"\n" + b"\n".join(unusual[:SAMPLE_WORDS])
-    score, page = min(
+def ranked_latin_pages(sample: bytes) -> list[tuple[float, str]]:
+    "Each Latin code page with its oddness under each of its alphabets, the least odd first."
+    return sorted(
         (oddness(sample.decode(page, "replace"), alphabet) + handicap, page)
         for page, handicap, alphabets in LATIN_PAGES
         for alphabet in alphabets.split()
     )
-    if score <= MOST_ODDNESS:
-        return page
-    from charset_normalizer import from_bytes
 
-    match = from_bytes(sample, cp_isolation=OTHER_PAGES).best()
-    return match.encoding if match else "latin-1"
+
+def guess_code_page(content: bytes) -> tuple[str, str]:
+    "The code page under which the unusual words look most like a language, and an example."
+    words = re.findall(rb"[^\r\n,;\t]+", content[:SAMPLE_BYTES])
+    if not (unusual := [word for word in dict.fromkeys(words) if not word.isascii()]):
+        unusual = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][^\r\n,;\t]*", content)
+    sample = b"\n" + b"\n".join(unusual[:SAMPLE_WORDS])
+    ranking = ranked_latin_pages(sample)
+    (score, page), rivals = ranking[0], [page for _, page in ranking]
+    if score > MOST_ODDNESS:
+        from charset_normalizer import from_bytes
+
+        match = from_bytes(sample, cp_isolation=OTHER_PAGES).best()
+        if (
+            match is None
+            or match.encoding not in rivals
+            or "\ufffd" in sample.decode(page, "replace")
+        ):
+            page = match.encoding if match else "latin-1"
+    return page, telling_word(sample, page, [*rivals, *OTHER_PAGES])
+
+# %% ../../nbs/files/02_text.ipynb #16f10ce3
+def telling_word(sample: bytes, page: str, rivals: list[str]) -> str:
+    "A word under the chosen page, and under the first rival that reads the sample differently."
+    words = re.findall(rb'[^\s"]{0,20}?[\x80-\xff][^\s"]{0,20}', sample)
+    for rival in dict.fromkeys(rivals):
+        readings = [(word.decode(page, "ignore"), word.decode(rival, "ignore")) for word in words]
+        if differing := [(ours, theirs) for ours, theirs in readings if ours != theirs]:
+            ours, theirs = max(differing, key=lambda pair: len(pair[0]))
+            return f", which gives {brief(ours)} where {rival} gives {brief(theirs)}"
+    return ""
 
 # %% ../../nbs/files/02_text.ipynb #c035bcde
 MOST_CONTROLS, MOST_VALID_LINES = 0.01, 0.25
@@ -132,10 +156,8 @@ def decode_unmarked(content: bytes) -> tuple[str, list[Note]]:
     lines = [line for line in text[: 4 * SAMPLE_BYTES].splitlines() if not line.isascii()]
     if sum("\ufffd" not in line for line in lines) > MOST_VALID_LINES * len(lines):
         decode_as(content, "utf-8")
-    page = guess_code_page(content)
+    page, example = guess_code_page(content)
     text = decode_as(content, page)
-    words = re.findall(r"\w{0,20}[^\0-\x7f]\w*", "\n".join(text[: 2**16].splitlines()))
-    example = f", which gives {brief(max(words[:20], key=len))}" if words else ""
     message = (
         f"the text was decoded as {page}{example}; if that is wrong, pass {option('encoding')}"
     )
@@ -327,6 +349,21 @@ def guess_separator(text: str, quote: str) -> tuple[str, list[Note]]:
     return best, []
 
 # %% ../../nbs/files/02_text.ipynb #49c099ac
+HASH_SAMPLING, HASH_MARGIN = 256, 1.02
+
+
+def refuse_too_many_texts(text: str, sep: str, quote: str) -> None:
+    "Raise if the text surely has more different cells than the limit."
+    in_sample = len(set(re.split(f"[{re.escape(sep)}\n]", text[:SAMPLE_BYTES])))
+    if in_sample * len(text) / SAMPLE_BYTES <= MAX_TEXTS:
+        return
+    cells = chain.from_iterable(fields for _, fields in split_rows(text, sep, quote, strict=False))
+    kept: set[int] = set()
+    while len(hashes := np.fromiter(map(hash, islice(cells, SAMPLE_BYTES)), np.int64)):
+        kept.update(hashes[hashes % HASH_SAMPLING == 0].tolist())
+        check_texts(int(len(kept) * HASH_SAMPLING / HASH_MARGIN))
+
+# %% ../../nbs/files/02_text.ipynb #fb3ba073
 def text_grid(
     text: str, sep: str | None = None, quote: str | None = None, skip: int = 0
 ) -> tuple[Grid, list[Note]]:
@@ -343,6 +380,7 @@ def text_grid(
         quote = "'" if single else '"'
     if sep is None:
         sep, notes = guess_separator(text, quote)
+    refuse_too_many_texts(text, sep, quote)
     grid, tidied = split_strictly(text, sep, quote, skip)
     return grid, notes + tidied + (swallowed_rows(grid, text, skip) if quote else [])
 
