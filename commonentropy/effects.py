@@ -33,9 +33,9 @@ def entropy_needed(hits: ArrayLike, misses: ArrayLike, unseen_rate: ArrayLike) -
 NEWTON_STEPS = 5
 
 
-def coin_entropy(share: ArrayLike) -> Array:
+def coin_entropy(share: Array | float) -> Array:
     "h of each share, in bits."
-    return np.asarray((entr(share) + entr(np.subtract(1, share))) / math.log(2))
+    return np.asarray((entr(share) + entr(1 - share)) / math.log(2))
 
 
 def rare_share(bits: ArrayLike) -> Array:

@@ -54,7 +54,7 @@ def value_after(tables: Array, weights: Array, removed: Sequence[Array]) -> Arra
     "The highest value of a contrast if the rare cases are these shares, one for each group."
     rare = sum(removed)
     value = np.zeros(())
-    for group in np.flatnonzero(weights):
+    for group in np.flatnonzero(weights).tolist():
         hits, misses = tables[..., group, 0], tables[..., group, 1]
         common_rate = highest_rate(hits, hits + misses - removed[group])
         chance_of_hit = (1 - rare) * common_rate + rare - np.minimum(removed[group], misses)

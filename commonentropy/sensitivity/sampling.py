@@ -11,16 +11,25 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
+from ..effects import coin_entropy, rare_share
 from .contrasts import Contrast, as_shares, outer_bound
 from .strata import Optimum
 from ..validation import Array
 
 # %% ../../nbs/sensitivity/04_sampling.ipynb #4fa2aed2
+def with_same_rare_rows(bits: Array, before: Array, after: Array) -> Array:
+    "The entropy in each stratum that keeps its number of rare rows when its counts change."
+    rare_rows = rare_share(bits) * before.sum(axis=(1, 2))
+    share = rare_rows / np.maximum(after.sum(axis=(1, 2)), 1e-300)
+    return np.where(bits < 1, coin_entropy(np.minimum(share, 0.5)), bits)
+
+
 def shifts(contrast: Contrast, bits: Array, rows: Array) -> Array:
     "For each cell, how far the bound moves if that cell alone gains its entry in `rows`."
 
     def weighted_bound(counts: Array) -> Array:
-        within = outer_bound(as_shares(counts), contrast.weights, bits)
+        spent = with_same_rare_rows(bits, contrast.counts, counts)
+        within = outer_bound(as_shares(counts), contrast.weights, spent)
         return np.asarray(counts.sum(axis=(1, 2)) * within)
 
     before, n_rows = weighted_bound(contrast.counts), contrast.counts.sum()
@@ -34,7 +43,7 @@ def shifts(contrast: Contrast, bits: Array, rows: Array) -> Array:
 
 # %% ../../nbs/sensitivity/04_sampling.ipynb #6179ed47
 def standard_error(contrast: Contrast, bits: Array) -> float:
-    "The jackknife's standard error of the bound, at a fixed entropy within each stratum."
+    "The jackknife's standard error of the bound, at a fixed division of the budget."
     left_out = np.minimum(contrast.counts, 1)
     per_row = shifts(contrast, bits, -left_out) / np.where(left_out > 0, left_out, 1)
     return math.sqrt(np.sum(contrast.counts * per_row**2))
@@ -47,6 +56,7 @@ def upper_limit(contrast: Contrast, bound: Optimum, confidence: float) -> float:
     raised = shifts(contrast, bound.bits, np.full(contrast.counts.shape, imagined))
     counts = contrast.counts.astype(float)
     counts.flat[raised.argmax()] += imagined
-    error = standard_error(contrast._replace(counts=counts), bound.bits)
+    bits = with_same_rare_rows(bound.bits, contrast.counts, counts)
+    error = standard_error(contrast._replace(counts=counts), bits)
     limit = bound.value + max(raised.max(), 0) + z * error
     return float(min(limit, np.maximum(contrast.weights, 0).sum()))  # no risk is above 1
