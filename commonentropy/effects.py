@@ -49,7 +49,7 @@ def rare_share(bits: ArrayLike) -> Array:
     return np.select([np.less_equal(bits, 0), np.less(bits, 1)], [0, share], 0.5)
 
 # %% ../nbs/09_effects.ipynb #ba5e4a1d
-ROUNDING = 1e-12
+SPARE_BITS = 1e-12
 
 
 def highest_rate(hits: ArrayLike, cases: ArrayLike) -> Array:
@@ -59,7 +59,7 @@ def highest_rate(hits: ArrayLike, cases: ArrayLike) -> Array:
 
 def highest_risk(hits: Array | float, misses: Array | float, bits: Array | float) -> Array:
     "The highest P(event | do(x)) under a hidden cause of at most `bits`."
-    budget = bits + ROUNDING
+    budget = bits + SPARE_BITS
     rare, treated = rare_share(budget), hits + misses
     never_takes = (1 - rare) * highest_rate(hits, treated) + rare
     always_takes = (1 - rare) * highest_rate(hits, treated - rare)
@@ -72,7 +72,7 @@ def highest_risk_by_information(hits: float, misses: float, bits: float) -> floa
     from scipy.optimize import brentq
 
     def overspent(rate: float) -> float:
-        return table_information(completed_table(hits, misses, rate)) - bits - ROUNDING
+        return table_information(completed_table(hits, misses, rate)) - bits - SPARE_BITS
 
     if overspent(1) <= 0:
         return 1 - misses

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..effects import ROUNDING, highest_rate, highest_risk, rare_share
+from ..effects import SPARE_BITS, highest_rate, highest_risk, rare_share
 from ..validation import Array, Indices
 
 # %% ../../nbs/sensitivity/01_contrasts.ipynb #fc2c1a39
@@ -63,10 +63,12 @@ def value_after(tables: Array, weights: Array, removed: Sequence[Array]) -> Arra
     return value
 
 # %% ../../nbs/sensitivity/01_contrasts.ipynb #2f7e1161
-Plan: TypeAlias = list[tuple[int, Array]]  # groups in order, each with the most to take from it
+RemovalPlan: TypeAlias = list[
+    tuple[int, Array]
+]  # groups in order, each with the most to take from it
 
 
-def plans(tables: Array) -> Iterator[Plan]:
+def plans(tables: Array) -> Iterator[RemovalPlan]:
     "Each order of the groups, with each group but the last limited to its size or to its misses."
     misses = np.moveaxis(tables[..., 1], -1, 0)
     sizes = np.moveaxis(tables[..., 0], -1, 0) + misses
@@ -76,7 +78,7 @@ def plans(tables: Array) -> Iterator[Plan]:
             yield list(zip(order, limits, strict=True))
 
 
-def take_share(plan: Plan, share: Array) -> list[Array]:
+def take_share(plan: RemovalPlan, share: Array) -> list[Array]:
     "What a plan takes from each group, if it may take `share` in all."
     removed = {}
     for group, limit in plan:
@@ -90,6 +92,6 @@ def outer_bound(tables: Array, weights: Array, bits: Array | float) -> Array:
     if np.count_nonzero(weights) == 1:
         chance_of_hit = highest_risk(tables[..., 0, 0], tables[..., 0, 1], bits)
         return np.asarray(weights[0] * (chance_of_hit if weights[0] > 0 else 1 - chance_of_hit))
-    rare = most_outside_common_state(bits + ROUNDING)
+    rare = most_outside_common_state(bits + SPARE_BITS)
     values = (value_after(tables, weights, take_share(plan, rare)) for plan in plans(tables))
     return np.asarray(reduce(np.maximum, values))

@@ -47,8 +47,20 @@ def require_stated_cut(table: Encoded, role: str, name: Hashable, bins: Bins) ->
         )
 
 # %% ../../nbs/sensitivity/05_question.ipynb #12803422
-BASELINES = {"no", "none", "false", "never", "negative", "absent", "rejected", "failure"}
-BASELINES |= {"control", "placebo", "untreated", "unexposed"}
+BASELINES = (
+    "no",
+    "none",
+    "false",
+    "never",
+    "negative",
+    "absent",
+    "rejected",
+    "failure",
+    "control",
+    "placebo",
+    "untreated",
+    "unexposed",
+)
 
 
 def ordered_levels(table: Encoded, column: int, codes: Indices) -> list[int]:
@@ -187,7 +199,7 @@ class Question:
         return np.asarray(self.counts @ np.column_stack([self.is_event, ~self.is_event]))
 
 # %% ../../nbs/sensitivity/05_question.ipynb #5b13e134
-def ask(
+def pose_question(
     table: Encoded,
     treatment: object,
     outcome: object,

@@ -20,7 +20,12 @@ from ..display.text import html_summary
 from ..effects import rare_share
 from ..files.reading import read_if_path
 from .contrasts import Contrast, contrast_of
-from .question import Question, ask, find_level, require_stated_cut
+from commonentropy.sensitivity.question import (
+    Question,
+    find_level,
+    pose_question,
+    require_stated_cut,
+)
 from .sampling import upper_limit
 from commonentropy.sensitivity.strata import (
     highest_attained,
@@ -70,16 +75,16 @@ def sampled_end(contrast: Contrast, bits: float, confidence: float) -> float:
     return upper_limit(contrast, highest_possible(contrast, bits), confidence)
 
 # %% ../../nbs/sensitivity/06_result.ipynb #ef331387
-NEGLIGIBLE = 1e-11  # a bound this near zero has reached it
+NEAR_ZERO = 1e-11  # a bound this near zero has reached it
 
 
 def first_zero(rising: Callable[[float], float], end: float) -> float:
     "Where a function that rises from 0 to `end` first reaches zero."
     from scipy.optimize import brentq
 
-    if rising(0) + NEGLIGIBLE >= 0:
+    if rising(0) + NEAR_ZERO >= 0:
         return 0.0
-    return brentq(lambda at: rising(at) + NEGLIGIBLE, 0, end, xtol=1e-13, rtol=1e-9)
+    return brentq(lambda at: rising(at) + NEAR_ZERO, 0, end, xtol=1e-13, rtol=1e-9)
 
 
 def most_useful_bits(question: Question) -> float:
@@ -191,7 +196,7 @@ class DifferenceBounds(Asked):
     @cached_property
     def estimate(self) -> float:
         lower, upper = attained_ends(self.question, self._difference, 0)
-        return upper if upper - lower < NEGLIGIBLE else math.nan
+        return upper if upper - lower < NEAR_ZERO else math.nan
 
     @cached_property
     def breakdown(self) -> float:
@@ -341,7 +346,7 @@ def witness_of(question: Question, weights: Array, bits: float) -> Witness:
 # %% ../../nbs/sensitivity/06_result.ipynb #0228e19c
 def span(ends: Ends, sign: str = "+") -> str:
     "Two ends, rounded outwards to three decimals, or to two digits if they are small."
-    size = max((abs(end) for end in ends if NEGLIGIBLE < abs(end) < math.inf), default=1)
+    size = max((abs(end) for end in ends if NEAR_ZERO < abs(end) < math.inf), default=1)
     decimals = max(3, 1 - math.floor(math.log10(size)))
     lower, upper = np.round(
         np.multiply(ends, 10**decimals), 4
@@ -570,5 +575,7 @@ def effect_bounds(
     if not isinstance(data, Encoded):  # whoever encoded it has chosen the cuts
         require_stated_cut(table, "treatment", treatment, bins)
         require_stated_cut(table, "outcome", outcome, bins)
-    question = ask(table, treatment, outcome, given, treated=treated, control=control, event=event)
+    question = pose_question(
+        table, treatment, outcome, given, treated=treated, control=control, event=event
+    )
     return EffectBounds(question, None, confidence).at(max_entropy)

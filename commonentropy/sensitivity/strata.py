@@ -45,7 +45,7 @@ def best_steps(gains: Array) -> Indices:
     return steps
 
 # %% ../../nbs/sensitivity/03_strata.ipynb #e321e0a3
-STEPS = 2000
+BUDGET_STEPS = 2000
 Value: TypeAlias = Callable[[Array, Array, Array], Array]  # of tables, weights and bits
 
 
@@ -72,9 +72,9 @@ def divide_budget(contrast: Contrast, bits: float, value: Value, extra_steps: in
         return spent
 
     tables, shares = contrast.tables[rivals], shares[rivals]
-    step = bits / STEPS / shares  # what one step buys within each stratum
-    s, k = np.nonzero(np.outer(step, np.arange(STEPS + 1) - 1) < useful[rivals, None])
-    gains = np.full((len(rivals), STEPS + 1), -np.inf)
+    step = bits / BUDGET_STEPS / shares  # what one step buys within each stratum
+    s, k = np.nonzero(np.outer(step, np.arange(BUDGET_STEPS + 1) - 1) < useful[rivals, None])
+    gains = np.full((len(rivals), BUDGET_STEPS + 1), -np.inf)
     gains[s, k] = shares[s] * value(tables[s], contrast.weights, (k + extra_steps) * step[s])
     spent[rivals] = (best_steps(gains) + extra_steps) * step
     return spent

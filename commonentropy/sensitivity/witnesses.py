@@ -15,20 +15,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..display.text import html_summary, html_table
-from ..effects import ROUNDING, coin_entropy, rare_share
+from ..effects import SPARE_BITS, coin_entropy, rare_share
 from ..information import shannon
-from .contrasts import Contrast, Plan, as_shares, plans, value_after
+from .contrasts import Contrast, RemovalPlan, as_shares, plans, value_after
 from ..validation import Array
 
 # %% ../../nbs/sensitivity/02_witnesses.ipynb #109eb7a0
-def take_entropy(plan: Plan, bits: Array | float) -> Iterator[list[Array]]:
+def take_entropy(plan: RemovalPlan, bits: Array | float) -> Iterator[list[Array]]:
     "What a plan has taken from each group after each stage, if it may spend `bits` in all."
     removed = [np.zeros(np.broadcast(limit, bits).shape) for _, limit in plan]
     for group, limit in plan:
-        common = np.maximum(1 - sum(removed), ROUNDING)
+        common = np.maximum(1 - sum(removed), 1e-12)  # never divide by zero
         wanted = np.minimum(limit / common, 1)
-        affordable = common * coin_entropy(wanted) <= bits + ROUNDING
-        bought = common * rare_share((bits - ROUNDING) / common)
+        affordable = common * coin_entropy(wanted) <= bits + SPARE_BITS
+        bought = common * rare_share((bits - SPARE_BITS) / common)
         removed[group] = np.where(affordable, limit, bought)
         bits = bits - common * coin_entropy(np.minimum(removed[group] / common, 1))
         yield removed.copy()
