@@ -313,7 +313,7 @@ def test_a_numbering_with_gaps_and_repeats_is_told_from_a_measurement():
             assert states(rng.integers(1000, 1000 + width, n_rows)) > 1
     scattered = rng.integers(10**6, 10**7, 200)[rng.integers(200, size=250)]
     for name in ["Sample code number", "patient_no", "caseid", "Subject"]:
-        assert kinds({name: scattered}) == {("set aside", name)}
+        assert kinds({name: scattered}) == {("set aside", name), ("hint", name)}
     assert kinds({"household_income": scattered}) == {("binned", "household_income")}
 
 

@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..data.codes import Bins, Data, Encoded, Weights, as_frame, encode, split_weights
+from ..data.codes import Bins, Data, Encoded, Weights, as_frame, encode
 from ..data.report import check_size, counted
+from ..data.sampling import split_weights
 from ..display.text import html_summary, html_table
 from ..files.reading import read_if_path
 from commonentropy.graphs.causalgraph import (
