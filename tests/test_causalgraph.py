@@ -17,7 +17,7 @@ from matplotlib import font_manager
 from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
 
 import commonentropy as ce
-from commonentropy.display import drawing
+from commonentropy.display import drawing, plots
 from commonentropy.display.drawing import family_with
 from commonentropy.graphs.dags import GARDEN, sample_of
 from commonentropy.graphs.marks import KINDS
@@ -215,7 +215,6 @@ def test_a_font_installed_after_matplotlib_listed_its_fonts_is_found(tmp_path, m
     (tmp_path / "broken.ttf").write_text("no font")
     old_list = [font for font in font_manager.fontManager.ttflist if font.name == "DejaVu Sans"]
     monkeypatch.setattr(font_manager.fontManager, "ttflist", old_list)
-    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: list(map(str, tmp_path.iterdir())))
-    monkeypatch.setattr(drawing, "add_new_fonts", drawing.add_new_fonts.__wrapped__)
-    assert drawing.listed_family_with("𝒜") is None
+    monkeypatch.setattr(plots, "font_folders", lambda: [str(tmp_path)])
+    monkeypatch.setattr(drawing, "theme", plots.theme.__wrapped__)  # as in a new process
     assert family_with.__wrapped__("𝒜") == "STIXGeneral"

@@ -11,7 +11,6 @@ import io
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 from unicodedata import bidirectional
@@ -57,31 +56,14 @@ def has_glyph(font_file: str, character: str) -> bool:
 
 
 @cache
-def add_new_fonts() -> None:
-    "Tell Matplotlib of the fonts that were installed after it made its list."
-    listed = {font.fname for font in font_manager.fontManager.ttflist}
-    for file in sorted(set(font_manager.findSystemFonts()) - listed):
-        with suppress(OSError, RuntimeError, ValueError):  # not every font file can be used
-            font_manager.fontManager.addfont(file)
-
-
-def listed_family_with(character: str) -> str | None:
-    "The first font family in Matplotlib's list, the theme's before others, with this character."
+def family_with(character: str) -> str:
+    "The first font family, the theme's before the others, that has this character."
     preferred: list[str] = theme()["font.family"]
     fonts = [font for font in font_manager.fontManager.ttflist if font.style == "normal"]
     fonts = [font for font in fonts if font.weight == 400 and "Last Resort" not in font.name]
     rank = {name: i for i, name in enumerate(preferred)}
     fonts.sort(key=lambda font: (rank.get(font.name, len(rank)), font.name))
-    return next((font.name for font in fonts if has_glyph(font.fname, character)), None)
-
-# %% ../../nbs/display/04_drawing.ipynb #5bd600e7
-@cache
-def family_with(character: str) -> str:
-    "An installed font family that has this character, or else the theme's first."
-    if family := listed_family_with(character):
-        return family
-    add_new_fonts()
-    return listed_family_with(character) or str(theme()["font.family"][0])
+    return next((font.name for font in fonts if has_glyph(font.fname, character)), preferred[0])
 
 
 def font_for(texts: Sequence[str]) -> font_manager.FontProperties:

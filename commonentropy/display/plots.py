@@ -7,9 +7,12 @@ __all__ = []
 
 # %% ../../nbs/display/02_plots.ipynb #58a800a3
 import io
+import os
+import sys
 import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -47,6 +50,22 @@ def colour(method: str) -> str:
     return colours[check_choice("method", method.casefold(), colours)]
 
 # %% ../../nbs/display/02_plots.ipynb #fbe8102b
+def font_folders() -> list[str]:
+    "Where this system keeps its fonts, and the user theirs."
+    if sys.platform == "win32":
+        return [font_manager.win32FontDirectory(), *font_manager.MSUserFontDirectories]
+    return [*font_manager.X11FontDirectories, *font_manager.OSXFontDirectories]
+
+
+def add_new_fonts() -> None:
+    "Tell Matplotlib of the fonts that were installed after it made its list."
+    listed = {os.path.realpath(font.fname) for font in font_manager.fontManager.ttflist}
+    installed = set(map(os.path.realpath, font_manager.findSystemFonts(list(font_folders()))))
+    for file in sorted(installed - listed):
+        with suppress(OSError, RuntimeError, ValueError):  # not every font file can be used
+            font_manager.fontManager.addfont(file)
+
+# %% ../../nbs/display/02_plots.ipynb #799a447c
 FALLBACK_FONTS = (
     "Noto Sans CJK JP, Noto Sans CJK SC, Noto Sans Devanagari, Noto Sans Bengali, Noto Sans Tamil, "
     "Noto Sans Thai, Noto Sans Ethiopic, WenQuanYi Zen Hei, Arial Unicode MS, Hiragino Sans, "
@@ -59,6 +78,7 @@ def theme() -> dict[Any, Any]:
     "Matplotlib's settings for our figures."
     # Start the back end now. Started inside the theme, a notebook's would be undone with it.
     plt.draw_if_interactive()  # type: ignore[no-untyped-call, unused-ignore]
+    add_new_fonts()
     installed = {font.name for font in font_manager.fontManager.ttflist}
     fallbacks = [font for font in FALLBACK_FONTS.split(", ") if font in installed]
     return {

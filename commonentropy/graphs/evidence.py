@@ -70,9 +70,6 @@ class TriedSet(NamedTuple):
     reason: str
 
 
-Trial = TriedSet
-
-
 @dataclass(frozen=True)
 class Evidence:
     "All that a search found out, pair by pair."

@@ -316,6 +316,3 @@ def orient_by_knowledge(adjacent: Flags, known: Constraints, hidden: bool) -> Or
     banned = [(a, b) for a, b in sorted(known.forbidden) if adjacent[a, b]]
     grant(graph, [not_from(a, b, "{0} --> {1} is forbidden") for a, b in banned])
     return graph
-
-
-informed = orient_by_knowledge
