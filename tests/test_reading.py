@@ -106,6 +106,8 @@ VARIANTS = {
     "group header": "person,,,measures,\n" + TEXT,
     "units": f"{HEAD}\n,,,years,EUR\n{BODY}",
     "question texts": f"{HEAD}\nYour sex?,Your degree?,Any pain?,Your age?,Your income?\n{BODY}",
+    "dashes for units": f"{HEAD}\n,,,-,-\n{BODY}",
+    "a rule": f"{HEAD}\n---,---,---,---,---\n{BODY}",
     "blank rows": "\n" + TEXT.replace("\n", "\n\n,,,,\n", 3) + "\n\n",
     "empty last column": TEXT.replace("\n", ",\n"),
     "comma after data only": f"{HEAD}\n" + BODY.replace("\n", ",\n"),

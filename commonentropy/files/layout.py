@@ -129,10 +129,20 @@ def first_wide_row(grid: Grid) -> int:
 NEW_WORDS, SHORT_TABLE = 3, 20
 
 
+def is_dashes(grid: Grid, row: int) -> bool:
+    "Whether a row holds only dashes, as a rule or for 'no unit', which their columns never do."
+    if not all(re.fullmatch("[-–—=]*", text) for text in grid.row(row)):
+        return False
+    filled = grid.cells[row] > 0
+    return not (grid.cells[row + 1 :, filled] == grid.cells[row, filled]).any()
+
+
 def is_heading(grid: Grid, row: int) -> bool:
     "Whether a row that follows a possible header is surely not data either."
     votes, filled = compare(grid, row), np.count_nonzero(grid.cells[row - 1 : row + 1], axis=1)
     unlike = votes.unlike
+    if is_dashes(grid, row):
+        return True
     if votes.like or not unlike:
         return False
     if filled[1] > filled[0] + (grid.cells[row - 1, 0] == 0) or is_comment(grid, row - 1):

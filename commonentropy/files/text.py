@@ -76,7 +76,7 @@ OTHER_PAGES = [
 
 def oddness(text: str, alphabet: str) -> float:
     "The share of the unusual characters in words that do not fit a Latin alphabet."
-    text = re.sub(r"[²°]|³(?![a-z])", " ", text)  # as in m²; but ³ before a letter is a Polish ł
+    text = re.sub(r"(?<=[A-Za-z])([²°]|³(?![a-z]))", " ", text)  # m², N°; but by³o is Polish było
     unusual = re.findall(r"(?![ªºµ³¼½¾])[^\W\0-\x7f]|(?<=[^\W\d])[^\0-\x7f’´–—\xa0](?=\w)", text)
     strange = sum(letter not in alphabet + alphabet.upper() for letter in unusual)
     strange += len(re.findall(r"[a-z][À-ÖØ-ÞŠŽŒŸ]|[£¥¹³¿¡±](?=[a-z]{2})(?<![,;\s][¿¡])", text))
