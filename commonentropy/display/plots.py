@@ -40,7 +40,9 @@ METHODS = {
     PURPLE: ("causal-learn", "em"),
     BROWN: ("pgmpy", "dit"),
     GREY: ("pc", "fci", "literal"),
-    SKY: ("andrey-core",),
+    SKY: ("andrey-core", "boss"),
+    PINK: ("ges",),
+    YELLOW: ("tabu",),
 }
 
 
