@@ -48,37 +48,30 @@ def require_stated_cut(table: Encoded, role: str, name: Hashable, bins: Bins) ->
 
 # %% ../../nbs/sensitivity/05_question.ipynb #12803422
 BASELINES = (
-    "no",
-    "none",
-    "false",
-    "never",
-    "negative",
-    "absent",
-    "rejected",
-    "failure",
-    "control",
-    "placebo",
-    "untreated",
-    "unexposed",
+    *("no", "none", "false", "never", "negative", "absent", "rejected", "failure"),
+    *("control", "placebo", "untreated", "unexposed"),
 )
 
 
 def ordered_levels(table: Encoded, column: int, codes: Indices) -> list[int]:
     "The levels that occur among the codes, in the order in which we list them."
     words = [str(level).casefold() for level in table.levels[column]]
-    places = getattr(table, "orders", {}).get(column, words)
-    return sorted(np.unique(codes), key=lambda code: (words[code] not in BASELINES, places[code]))
+    places = table.orders[column].tolist() if column in table.orders else words
+    order = sorted(np.unique(codes).tolist(), key=lambda code: places[code])
+    if column in table.orders and len(order) > 2:
+        return order
+    return sorted(order, key=lambda code: words[code] not in BASELINES)
 
 
-def default_pair(sizes: Array, on_a_scale: bool) -> list[int]:
+def default_pair(levels: Sequence[Hashable], sizes: Array, on_a_scale: bool) -> list[int]:
     "The positions of the two levels to compare, earlier first."
-    return (
-        [0, len(sizes) - 1]
-        if on_a_scale
-        else sorted(np.argsort(-sizes, kind="stable")[:2].tolist())
-    )
+    if on_a_scale:
+        return [0, len(levels) - 1]
+    if str(levels[0]).casefold() in BASELINES:
+        return [0, 1 + int(sizes[1:].argmax())]
+    return sorted(np.argsort(-sizes, kind="stable")[:2].tolist())
 
-
+# %% ../../nbs/sensitivity/05_question.ipynb #69c6af7a
 def find_level(role: str, value: object, name: Hashable, levels: Sequence[Hashable]) -> int:
     "The position of the level that equals `value`, or failing that is written like it."
     written = [{str(level), str(level).removesuffix(".0")} for level in levels]
@@ -172,7 +165,18 @@ def data_notes(table: Encoded, x: int, y: int, given: list[int], n_counted: floa
         if table.codes[column].min() < 0:
             text = "a blank counts as a value of its own, so that its rows are kept"
             notes.append(Note("missing", table.names[column], text))
+    if table.has_design:
+        text = "the rows counted above are the effective number, so the interval is approximate"
+        notes.append(Note("weights", None, text))
     return notes
+
+# %% ../../nbs/sensitivity/05_question.ipynb #2b8cb142
+def independent_share(table: Encoded) -> float:
+    "The effective number of independent rows, as a share of all rows."
+    if table.groups is None:
+        return 1.0
+    sizes = np.bincount(table.groups, table.weights)
+    return min(1.0, float(sizes.sum() / (sizes @ sizes)))
 
 # %% ../../nbs/sensitivity/05_question.ipynb #938488cf
 @dataclass(frozen=True, eq=False)
@@ -182,7 +186,7 @@ class Question:
     treatment: Hashable
     outcome: Hashable
     given: tuple[Hashable, ...]
-    counts: Array  # by stratum, level of the treatment, and outcome
+    counts: Array  # of independent rows, by stratum, level of the treatment, and outcome
     strata: tuple[Hashable, ...]
     levels: tuple[Hashable, ...]
     outcomes: tuple[Hashable, ...]
@@ -218,8 +222,8 @@ def pose_question(
         raise ValueError(f"{brief(twice)} can be only one of treatment, outcome and given.")
 
     counts, (strata, levels, outcomes) = cross_count(table, x, y, others)
-    pair = default_pair(counts.sum(axis=(0, 2)), x in getattr(table, "orders", {}))
-    _, last_outcome = default_pair(counts.sum(axis=(0, 1)), y in getattr(table, "orders", {}))
+    pair = default_pair(levels, counts.sum(axis=(0, 2)), x in table.orders)
+    _, last_outcome = default_pair(outcomes, counts.sum(axis=(0, 1)), y in table.orders)
     first, second = compared_levels(treated, control, table.names[x], levels, pair)
     stated = {"treated": treated, "control": control, "event": event}
     unused = [i for i in range(len(table.names)) if i not in (x, y, *others)]
@@ -227,7 +231,7 @@ def pose_question(
         treatment=table.names[x],
         outcome=table.names[y],
         given=tuple(table.names[column] for column in others),
-        counts=counts,
+        counts=counts * independent_share(table),
         strata=strata,
         levels=levels,
         outcomes=outcomes,

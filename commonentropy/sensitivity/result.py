@@ -533,6 +533,8 @@ def effect_bounds(
     event: Hashable | Sequence[Hashable] = None,
     bins: Bins = None,
     weights: Weights = None,
+    survey_weights: Weights = None,
+    groups: Weights = None,
     confidence: float = 0.95,
 ) -> EffectBounds:
     """Bound the effect of a treatment on an outcome, if their hidden common cause is simple.
@@ -553,7 +555,7 @@ def effect_bounds(
         else the two commonest. The printed result names them.
     event : level of the outcome or list of them, optional
         Chosen like `treated` by default.
-    bins, weights
+    bins, weights, survey_weights, groups
         As in `inspect_data`. A numeric treatment or outcome needs a rule by name, such as
         ``bins={"wage": [0]}``, which separates values up to 0 from those above.
     confidence : float
@@ -571,7 +573,9 @@ def effect_bounds(
     (0.363, 0.439, True)
     """
     confidence = check_number("confidence", confidence, 0, 1, open_low=True, open_high=True)
-    table = encode(read_if_path(data), bins=bins, weights=weights)
+    table = encode(
+        read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
+    )
     if not isinstance(data, Encoded):  # whoever encoded it has chosen the cuts
         require_stated_cut(table, "treatment", treatment, bins)
         require_stated_cut(table, "outcome", outcome, bins)
