@@ -153,6 +153,8 @@ def estimate_pair(tester: Tester, constants: PaperConstants, seed: int, pair: No
 class PaperRule(IndependenceRule):
     "Algorithm 3 on one table: EntropicPC, or EntropicPC-C if `conservative`."
 
+    as_published = True
+
     def __init__(
         self, tester: Tester, alpha: float, conservative: bool, constants: PaperConstants, seed: int
     ) -> None:

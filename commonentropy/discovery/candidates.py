@@ -40,7 +40,7 @@ class Outcome(IntEnum):
     SEPARATES = 1
     OVERRULED = 2  # the test found no relation, but the set is not believed
     INSEPARABLE = 3  # overruled, and no other set should be tried
-    UNTESTABLE = 4  # the rows that have all these columns cannot tell
+    UNTESTABLE = 4  # the test could not have found a relation
 
 
 class Judgement(NamedTuple):
@@ -84,6 +84,31 @@ class Judgements(NamedTuple):
         answers = zip(sets, *(field[places].tolist() for field in self), strict=True)
         return [Judgement(given, outcomes[outcome], *rest) for given, outcome, *rest in answers]
 
+# %% ../../nbs/discovery/02_candidates.ipynb #fb19df91
+SMALL_REMNANT = 2 / 3  # a share of the rows; above it, a test keeps most of its power
+
+
+def pair_place(n_columns: int, x: Integers, y: Integers) -> Integers:
+    "The place of each pair among `Tester.pairs`."
+    first, second = np.minimum(x, y), np.maximum(x, y)
+    return np.asarray(first * (2 * n_columns - first - 1) // 2 + second - first - 1)
+
+
+def on_small_remnant(tester: Tester, queries: Integers, rows: Array) -> Mask:
+    "Whether each query's rows are a small part of those that its pair has."
+    places = pair_place(len(tester.names), queries[:, 0], queries[:, 1])
+    return np.asarray(rows < SMALL_REMNANT * tester.marginals.rows[places])
+
+
+def too_few_to_refute(tester: Tester, queries: Integers, m: Measures, alpha: float) -> Mask:
+    "Whether the test would miss half of the dependence that the pair shows on the same rows."
+    pair_df = (tester.columns.states[queries[:, :2]] - 1).prod(axis=1)
+    pair_excess = np.maximum(2 * np.log(2) * m.rows * m.i_xy - pair_df, 0)
+    df = np.maximum(m.df, 1)
+    return on_small_remnant(tester, queries, m.rows) & (
+        upper_tail(df + pair_excess / 2, df) > alpha
+    )
+
 # %% ../../nbs/discovery/02_candidates.ipynb #7d961f92
 def exchanges_of(size: int) -> list[NodePair]:
     "The places in a query of each end and each member of a set of this size."
@@ -118,7 +143,13 @@ def refuse_empty_tests(
     believed = judgements.believed
     empty = believed[np.minimum(measures.h_x_given_s, measures.h_y_given_s)[believed] == 0]
     stood_in = empty[holds_stand_in(rule.tester, queries[empty], rule.alpha)]
-    judgements.overrule(stood_in, "the set holds a stand-in for one of the pair")
+    judgements.overrule(
+        stood_in, "the set holds a stand-in for one of the pair", Outcome.UNTESTABLE
+    )
+    if not rule.as_published and queries.shape[1] > 2:
+        believed = judgements.believed
+        few = believed[too_few_to_refute(rule.tester, queries, measures, rule.alpha)[believed]]
+        judgements.overrule(few, "too few rows are left to refute the link", Outcome.UNTESTABLE)
 
 # %% ../../nbs/discovery/02_candidates.ipynb #10018f1a
 USUAL_ALPHA = 0.05
@@ -127,6 +158,8 @@ FINDINGS = np.array(["still dependent", "the test finds no dependence"], dtype=o
 
 class IndependenceRule:
     "PC's rule: a set separates a pair if the test's p-value exceeds `alpha`."
+
+    as_published = False  # True for the paper's rule, which gets none of our later additions
 
     def __init__(self, tester: Tester, alpha: float = USUAL_ALPHA) -> None:
         self.tester = tester
@@ -282,12 +315,6 @@ class Exchange(NamedTuple):
 
 # %% ../../nbs/discovery/02_candidates.ipynb #1507254d
 BOUND_EFFORT = 0.3
-
-
-def pair_place(n_columns: int, x: Integers, y: Integers) -> Integers:
-    "The place of each pair among `Tester.pairs`."
-    first, second = np.minimum(x, y), np.maximum(x, y)
-    return np.asarray(first * (2 * n_columns - first - 1) // 2 + second - first - 1)
 
 
 def pair_ceiling(tester: Tester, x: int, y: int) -> float:

@@ -103,7 +103,7 @@ def voting_sets(test: ColliderTest, pairs: set[NodePair]) -> dict[NodePair, list
     skeleton, everyone = test.skeleton, test.method in ("majority", "conservative")
     asked = {pair for pair in pairs - skeleton.untestable if everyone or pair not in skeleton.log}
     more = all_separating_sets(
-        test.rule, skeleton.adjacent, asked, max_depth=test.max_depth, progress=test.progress
+        test.rule, skeleton, asked, max_depth=test.max_depth, progress=test.progress
     )
     found = {}
     for pair in pairs:

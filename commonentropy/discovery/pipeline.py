@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ..data.codes import Bins, Data, Encoded, Weights, encode
 from ..data.report import Report, counted
+from .cancelling import restore_cancelled
 from .candidates import USUAL_ALPHA, IndependenceRule, Outcome
 from .hidden import orient_pag, second_search
 from .independence import Tester, TestLike
@@ -102,16 +103,28 @@ def learn(
     used = {**method.settings, "test": "custom" if callable(test) else test, "max_depth": depth}
     used["colliders"] = check_choice("colliders", colliders, COLLIDERS)
     used |= {"selection_bias": check_flag("selection_bias", selection_bias)} if hidden else {}
+    later = None if selection_bias else known.later
     skeleton = method.find_skeleton(
         Search(
-            rule, absent=known.absent, required=known.required, max_depth=depth, progress=progress
+            rule,
+            absent=known.absent,
+            required=known.required,
+            max_depth=depth,
+            progress=progress,
+            later=later,
         )
     )
     largest = skeleton.depth if skeleton.truncated else depth
     collider_test = ColliderTest(rule, skeleton, colliders, largest, progress)
     if hidden:
         skeleton = second_search(collider_test, known.required, depth)
-        graph, marks = orient_pag(replace(collider_test, skeleton=skeleton), known, selection_bias)
+    if not (rule.as_published or callable(test)) and (
+        test == "auto" or rule.tester.determines.any()
+    ):
+        skeleton = restore_cancelled(rule, skeleton)
+    collider_test = replace(collider_test, skeleton=skeleton)
+    if hidden:
+        graph, marks = orient_pag(collider_test, known, selection_bias)
     else:
         skeleton = review_skeleton(collider_test, known, rule.alpha) if review else skeleton
         graph, marks = orient_essential(replace(collider_test, skeleton=skeleton), known)

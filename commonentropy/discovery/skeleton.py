@@ -14,7 +14,6 @@ from math import comb
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from commonentropy.discovery.candidates import (
     Candidate,
@@ -22,6 +21,7 @@ from commonentropy.discovery.candidates import (
     IndependenceRule,
     Judgement,
     Judgements,
+    Mask,
     Outcome,
 )
 from .independence import untestable
@@ -33,17 +33,20 @@ Pools: TypeAlias = tuple[list[int], list[int]]
 PoolOf: TypeAlias = Callable[[int, int], Iterable[int]]
 
 
-def neighbours_in(adjacent: NDArray[np.bool_]) -> PoolOf:
+def neighbours_in(adjacent: Mask) -> PoolOf:
     "The usual pools: the neighbours that x has now."
     neighbours = [np.flatnonzero(line).tolist() for line in adjacent]
     return lambda x, y: neighbours[x]
 
 
-def pools_of(pairs: Iterable[NodePair], pool_of: PoolOf, depth: int) -> dict[NodePair, Pools]:
+def pools_of(
+    pairs: Iterable[NodePair], pool_of: PoolOf, depth: int, later: Mask | None = None
+) -> dict[NodePair, Pools]:
     "The two pools of each pair that has a set of size `depth` to try."
 
     def pool(x: int, y: int) -> list[int]:
-        return sorted(set(pool_of(x, y)) - {x, y}) if depth else []
+        nodes = sorted(set(pool_of(x, y)) - {x, y}) if depth else []
+        return nodes if later is None else [z for z in nodes if not (later[z, x] and later[z, y])]
 
     pools = {(x, y): (pool(x, y), pool(y, x)) for x, y in pairs}
     return {pair: both for pair, both in pools.items() if max(map(len, both)) >= depth}
@@ -111,13 +114,14 @@ def trimmed(judgements: list[Judgement]) -> list[Judgement]:
 class Skeleton:
     "The edges that survived the search, and the evidence. Every pair is (x, y) with x < y."
 
-    adjacent: NDArray[np.bool_]
+    adjacent: Mask
     separating_sets: dict[NodePair, tuple[tuple[int, ...], ...]]  # more than one only on a tie
     log: dict[NodePair, tuple[Judgement, ...]]
     n_tests: dict[NodePair, int]
     untestable: frozenset[NodePair]  # these have neither an edge nor a separating set
     depth: int  # the size of the largest sets tried
     truncated: bool  # whether larger ones were left untried
+    later: Mask | None = None  # entry [a, b] says that a is known not to cause b
 
     def weakest(self, x: int, y: int) -> Judgement | None:
         "The test with the largest p-value, leaving out those not believed if there are others."
@@ -156,10 +160,12 @@ class Search:
         required: Iterable[Sequence[int]] = (),
         max_depth: int | None = None,
         progress: Progress = False,
+        later: Mask | None = None,
         start: Skeleton | None = None,
     ) -> None:
         self.rule, self.max_depth, self.progress = rule, max_depth, progress
         self.start = start or complete_skeleton(len(rule.tester.names))
+        self.later = self.start.later if later is None else later
         self.required, self.adjacent = ordered(required), self.start.adjacent.copy()
         self.sets, self.log = dict(self.start.separating_sets), dict(self.start.log)
         self.n_tests, self.untestable = Counter(self.start.n_tests), set(self.start.untestable)
@@ -175,7 +181,7 @@ class Search:
         "The skeleton as it stands."
         evidence = (self.sets, self.log, dict(self.n_tests), frozenset(self.untestable))
         truncated = self.truncated or self.start.truncated
-        return Skeleton(self.adjacent, *evidence, self.depth, truncated)
+        return Skeleton(self.adjacent, *evidence, self.depth, truncated, self.later)
 
 # %% ../../nbs/discovery/03_skeleton.ipynb #c8ce53fb
 def enter_depth(search: Search, pools: Mapping[NodePair, Pools], depth: int) -> bool:
@@ -224,7 +230,9 @@ def settle(search: Search) -> None:
 def find_skeleton(search: Search, pool_of: PoolOf | None = None) -> Skeleton:
     "Delete every edge whose ends the rule finds a separating set for."
     for depth in count(search.depth + 1):
-        pools = pools_of(search.open, pool_of or neighbours_in(search.adjacent), depth)
+        pools = pools_of(
+            search.open, pool_of or neighbours_in(search.adjacent), depth, search.later
+        )
         if not enter_depth(search, pools, depth):
             break
         for queries in batches_of(search.rule, pools, depth, search.progress):
@@ -235,7 +243,7 @@ def find_skeleton(search: Search, pool_of: PoolOf | None = None) -> Skeleton:
 # %% ../../nbs/discovery/03_skeleton.ipynb #fe4c00b4
 def all_separating_sets(
     rule: IndependenceRule,
-    adjacent: NDArray[np.bool_],
+    skeleton: Skeleton,
     pairs: Iterable[Sequence[int]],
     *,
     max_depth: int | None = None,
@@ -243,9 +251,9 @@ def all_separating_sets(
 ) -> Log:
     "For each pair, every subset of either end's neighbours that `rule` believes to separate it."
     found: Log = {pair: [] for pair in sorted(ordered(pairs))}
-    neighbours = neighbours_in(adjacent)
-    for depth in range(len(adjacent) if max_depth is None else max_depth + 1):
-        if not (pools := pools_of(found, neighbours, depth)):
+    neighbours = neighbours_in(skeleton.adjacent)
+    for depth in range(len(skeleton.adjacent) if max_depth is None else max_depth + 1):
+        if not (pools := pools_of(found, neighbours, depth, skeleton.later)):
             break
         for queries in batches_of(rule, pools, depth, progress):
             judgements = rule.judge(queries)
@@ -278,7 +286,9 @@ def sets_of_size(
 ) -> SetsByPair:
     "Each of these pairs, with its candidate sets of this size among the neighbours of either end."
     wanted = set(pairs) - search.required
-    pools = pools_of(sorted(wanted | set(search.open)), lambda x, y: neighbours[x], size)
+    pools = pools_of(
+        sorted(wanted | set(search.open)), lambda x, y: neighbours[x], size, search.later
+    )
     if enter_depth(search, pools, size):
         for (x, y), candidates in groupby(tested(search, pools, size), lambda c: c.query[:2]):
             if (x, y) in wanted:
