@@ -64,9 +64,12 @@ CIRCULAR = "the set holds a recoding of one of the pair, which lost its own link
 def restore_cancelled(rule: IndependenceRule, skeleton: Skeleton) -> Skeleton:
     "The skeleton with one edge of each circle back, unless other columns separate its pair."
     barred: dict[NodePair, set[int]] = defaultdict(set)
-    for y, group in circles(skeleton, recodings(rule.tester, near=True)):
+    related = recodings(rule.tester, near=True)
+    for y, group in circles(skeleton, related):
         for x in last_to_go(skeleton, y, group):
-            barred[min(x, y), max(x, y)] |= group
+            barred[min(x, y), max(x, y)] |= set(
+                np.flatnonzero(related[x] & ~skeleton.adjacent[y]).tolist()
+            )
     if not barred:
         return skeleton
     exact = recodings(rule.tester)
@@ -84,8 +87,8 @@ def restore_cancelled(rule: IndependenceRule, skeleton: Skeleton) -> Skeleton:
     reopened = replace(skeleton, adjacent=adjacent, separating_sets=sets, log=log)
 
     def pool_of(x: int, y: int) -> set[int]:
-        circle = barred.get((min(x, y), max(x, y)))
-        return set(np.flatnonzero(adjacent[x]).tolist()) - circle if circle else set()
+        left_out = barred.get((min(x, y), max(x, y)))
+        return set(np.flatnonzero(adjacent[x]).tolist()) - left_out if left_out else set()
 
     again = find_skeleton(Search(rule, max_depth=skeleton.depth, start=reopened), pool_of)
     return replace(again, depth=skeleton.depth, truncated=skeleton.truncated)
