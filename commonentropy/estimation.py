@@ -9,13 +9,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betainccinv, betaincinv, gammaln
+from scipy.special import betainccinv, betaincinv, gammaln, kl_div
 
 from .bounds import lower_bound, packed_entropy, shared_effort, two_row_pieces
-from .decompositions.lower_bound import leading_masses
+from .decompositions.lower_bound import Ball, leading_masses
 from commonentropy.decompositions.pieces import (
     Pieces,
     blocks_of,
@@ -28,7 +29,15 @@ from .decompositions.relaxing import relax
 from .decompositions.search import peel, search
 from .display.text import html_summary
 from .information import renyi, shannon, simpler_entropy, table_information
-from .latentsearch import PAPER_MAX_CMI, Latent, latent_of_run, tradeoff
+from commonentropy.latentsearch import (
+    PAPER_MAX_CMI,
+    PAPER_UPDATES,
+    Latent,
+    check_betas,
+    latent_of_run,
+    tradeoff,
+)
+from .parallel import Progress, progress_steps
 from commonentropy.validation import (
     Array,
     Indices,
@@ -64,59 +73,116 @@ def quick_pieces(p: Array, order: float = 1) -> Pieces:
     return by_blocks(p, order, partial(peel, order=order))
 
 # %% ../nbs/04_estimation.ipynb #c8b483d0
+GAP_WORTH_SEARCHING = 1e-7  # bits; well inside what we call exact
+
+
 def best_pieces(p: Array, order: float, rng: np.random.Generator, floor: float = 0.0) -> Pieces:
     "The cheapest exact pieces found; there is no search if peeling meets the bound `floor`."
     quick = quick_pieces(p, order)
-    if quick.entropy(order) <= floor + 1e-7:
+    if quick.entropy(order) <= floor + GAP_WORTH_SEARCHING:
         return quick
     effort = shared_effort(blocks_of(p))
     return by_blocks(p, order, partial(search, order=order, rng=rng, effort=effort))
 
 # %% ../nbs/04_estimation.ipynb #31307b9e
-Limits = Callable[[Indices, Indices], tuple[Array, Array]]
+MOST_GROUPS = 8  # each further coarsening takes time, and a finer one is nearly the table itself
+TRIAL_EFFORT = 1 / 8  # enough to rank the coarsenings
 
 
-def bound_within(table: Array, limits: Limits, order: float, effort: float) -> float:
-    "A lower bound for every distribution within the `limits` of each grouping of `table`."
+class Region(NamedTuple):
+    "The tables that lie between two limits in every cell, and in a ball."
+
+    low: Array
+    high: Array
+    ball: Ball
+
+
+def allows_independence(region: Region) -> bool:
+    "Whether the product of the centre's margins lies in the region."
+    low, high, (centre, radius) = region
+    product = np.outer(centre.sum(axis=1), centre.sum(axis=0))
+    within_limits = (low <= product).all() and (product <= high).all()
+    return bool(within_limits and kl_div(centre, product).sum() <= radius)
+
+
+def bound_within(
+    table: Array, region_of: Callable[[Indices, Indices], Region], order: float, effort: float
+) -> float:
+    "A lower bound for any table whose coarsenings all lie in their regions."
 
     def bound(groups: tuple[Indices, Indices], effort: float) -> float:
-        return packed_entropy(leading_masses(*limits(*groups), effort), order)
+        low, high, ball = region = region_of(*groups)
+        if allows_independence(region):
+            return 0.0
+        return packed_entropy(leading_masses(low, high, effort, ball), order)
 
     m, n = table.shape
     best = bound((np.arange(m), np.arange(n)), effort)
     if min(m, n) > 1 and max(m, n) > 2:
-        coarser = coarsenings(table, min(max(m, n) - 1, 8))[1:]
-        best = max(best, bound(max(coarser, key=lambda groups: bound(groups, effort / 8)), effort))
+        coarser = coarsenings(table, min(max(m, n) - 1, MOST_GROUPS))[1:]
+        promising = max(coarser, key=lambda groups: bound(groups, effort * TRIAL_EFFORT))
+        best = max(best, bound(promising, effort))
     return best
 
 # %% ../nbs/04_estimation.ipynb #8ee8d4fe
+UPPER_SHARE = 0.75
+
+
 def binomial_limits(counts: Array, total: float, risk: Array) -> tuple[Array, Array]:
     "Clopper–Pearson limits, which together fail with probability at most `risk`."
-    cases, places = np.unique(counts + 1j * risk, return_inverse=True)
-    seen, unseen, risk = cases.real, total - cases.real, cases.imag
-    low, high = betaincinv(seen, unseen + 1, risk / 4), betainccinv(seen + 1, unseen, 3 * risk / 4)
-    return np.where(low > 0, low, 0.0)[places], np.where(high < 1, high, 1.0)[places]  # NaN: none
+    pairs, places = np.unique(counts + 1j * risk, return_inverse=True)
+    seen, unseen, risk = pairs.real, total - pairs.real, pairs.imag
+    low = betaincinv(seen, unseen + 1, (1 - UPPER_SHARE) * risk)  # NaN where none was seen
+    high = betainccinv(seen + 1, unseen, UPPER_SHARE * risk)  # NaN where all were
+    return np.where(low > 0, low, 0.0)[places], np.where(high < 1, high, 1.0)[places]
 
 # %% ../nbs/04_estimation.ipynb #b8571c57
+MOMENT_LIMIT = 1.525
+
+# %% ../nbs/04_estimation.ipynb #df33e889
+def ball_radius(cells: int, total: float, log_risk: float) -> float:
+    "The divergence from its population, in nats, that a sample exceeds with this risk at most."
+    return 2 * ((cells - 1) * math.log(MOMENT_LIMIT) - log_risk) / total
+
+# %% ../nbs/04_estimation.ipynb #b37ad9a2
+OWN_SHARE, COARSE_SHARE = 0.4, 0.1
+
+
+def log_choices(groups: Indices) -> Array:
+    "For each group, the logarithm of the number of sets of lines of its size."
+    sizes, lines = np.bincount(groups), len(groups)
+    return np.asarray(gammaln(lines + 1) - gammaln(sizes + 1) - gammaln(lines - sizes + 1))
+
+
+def log_groupings(groups: Indices) -> float:
+    "At least the logarithm of the number of ways to put the lines in this many groups."
+    count, lines = int(groups.max()) + 1, len(groups)
+    return 0.0 if count == lines else lines * math.log(count) - math.lgamma(count + 1)
+
+
+def confidence_region(counts: Array, risk: float, rows: Indices, columns: Indices) -> Region:
+    "The region of one coarsening; those of all coarsenings together fail with at most `risk`."
+    merged, total = merge(counts, rows, columns), float(counts.sum())
+    single = np.outer(np.bincount(rows), np.bincount(columns)) == 1
+    rarity = np.exp(-log_choices(rows)[:, None] - log_choices(columns))
+    cell_risks = risk * (OWN_SHARE * single + COARSE_SHARE * rarity) / counts.size
+    if single.all():
+        log_risk = math.log(risk * OWN_SHARE)
+    else:
+        log_risk = math.log(risk * COARSE_SHARE / counts.size)
+        log_risk -= log_groupings(rows) + log_groupings(columns)
+    ball = Ball(merged / total, ball_radius(merged.size, total, log_risk))
+    return Region(*binomial_limits(merged, total, cell_risks), ball)
+
+# %% ../nbs/04_estimation.ipynb #489e1de8
 def confidence_bound(
     counts: Array, confidence: float, order: float = 1, effort: float = 1.0
 ) -> float:
     "A lower confidence bound on the population's common entropy; `counts` need not be whole."
-
-    def log_choices(groups: Indices) -> Array:
-        sizes, lines = np.bincount(groups), len(groups)
-        return np.asarray(gammaln(lines + 1) - gammaln(sizes + 1) - gammaln(lines - sizes + 1))
-
-    def limits(rows: Indices, columns: Indices) -> tuple[Array, Array]:
-        single = np.outer(np.bincount(rows), np.bincount(columns)) == 1
-        shares = 0.9 * single + 0.1 * np.exp(-log_choices(rows)[:, None] - log_choices(columns))
-        risk = (1 - confidence) * shares / counts.size
-        return binomial_limits(merge(counts, rows, columns), float(counts.sum()), risk)
-
-    return bound_within(counts, limits, order, effort)
+    return bound_within(counts, partial(confidence_region, counts, 1 - confidence), order, effort)
 
 # %% ../nbs/04_estimation.ipynb #671f3762
-LARGEST_SAMPLE = 1e15
+LARGEST_SAMPLE = 1e15  # floats hold whole numbers exactly only to about here
 
 
 def counts_of(table: Table) -> Array:
@@ -177,12 +243,13 @@ def relaxed_bound(p: Array, max_cmi: float, order: float) -> float:
     if unexplained <= 0:
         return 0.0
 
-    def limits(rows: Indices, columns: Indices) -> tuple[Array, Array]:
+    def region_of(rows: Indices, columns: Indices) -> Region:
         cells = merge(p, rows, columns)
         low = np.maximum(cells - np.sqrt(2 * cells * nats), 0)
-        return low, cells + nats + np.sqrt(nats**2 + 2 * cells * nats)
+        high = cells + nats + np.sqrt(nats**2 + 2 * cells * nats)
+        return Region(low, high, Ball(cells, nats))
 
-    return max(unexplained if order <= 1 else 0.0, bound_within(p, limits, order, 1.0))
+    return max(unexplained if order <= 1 else 0.0, bound_within(p, region_of, order, 1.0))
 
 # %% ../nbs/04_estimation.ipynb #4974867d
 EXACT_ORIGIN = "the table split into pieces of rank one"
@@ -208,19 +275,21 @@ def entropy_of(latent: Latent, order: float) -> float:
     return latent.entropy if order == 1 else renyi(latent.weights / latent.weights.sum(), order)
 
 # %% ../nbs/04_estimation.ipynb #39eb38e8
-LARGEST_SWEEP = 128**3
+LARGEST_FULL_SWEEP = 128**3  # cells × states
+
+
+def affordable_betas(p: Array, betas: Array) -> Array:
+    "All of `betas`, or an even spread of them if the table is large."
+    share = min(1, LARGEST_FULL_SWEEP / (p.size * max(p.shape))) ** 2
+    places = np.linspace(0, len(betas), int(share * len(betas)), endpoint=False)
+    return np.asarray(betas[places.round().astype(int)])
 
 
 def relaxed_witness(
-    table: Table,
-    max_cmi: float,
-    order: float,
-    rng: np.random.Generator,
-    sweep: Callable[[], Latent],
+    table: Table, max_cmi: float, order: float, rng: np.random.Generator, swept: list[Latent]
 ) -> Latent:
-    "The cheapest latent found with I(X;Y|Z) ≤ `max_cmi`."
-    p, information = table.p, table_information(table.p)
-    found = [sweep()] if p.size * max(p.shape) <= LARGEST_SWEEP else []
+    "The cheapest latent with I(X;Y|Z) ≤ `max_cmi`, among those `swept` and those found here."
+    p, information, found = table.p, table_information(table.p), list(swept)
     if information <= max_cmi:
         whole = Pieces(np.ones((p.shape[0], 1)), np.ones((p.shape[1], 1)))
         return witness(table, whole, "a constant is enough", information)
@@ -319,19 +388,22 @@ def estimate(
     max_cmi: float,
     method: str,
     rng: np.random.Generator,
-    sweep: Callable[[], Latent],
+    swept: list[Latent],
+    advance: Callable[[int], object],
 ) -> CommonEntropy:
-    "`common_entropy`, once its arguments are checked."
+    "`common_entropy`, once its arguments are checked and any sweep has given its best latent."
     p = table.p
     lower = relaxed_bound(p, max_cmi, order) if max_cmi else lower_bound(p, order)
+    advance(1)
     if method == "paper":
-        latent = sweep()
+        latent = swept[0]
     elif max_cmi:
-        latent = relaxed_witness(table, max_cmi, order, rng, sweep)
+        latent = relaxed_witness(table, max_cmi, order, rng, swept)
     else:
         latent = witness(table, best_pieces(p, order, rng, lower), EXACT_ORIGIN)
+    advance(1)
     upper = entropy_of(latent, order)
-    if method == "auto":
+    if method == "auto":  # a copy is always a witness, and only rounding can put ours above it
         upper = min(upper, simpler_entropy(p, order))
     return CommonEntropy(check_bracket(lower, upper), upper, latent, order, max_cmi, method)
 
@@ -349,6 +421,18 @@ def check_allowance(max_cmi: float | None, method: str, order: float, tuned: boo
         )
     return allowance
 
+
+def as_steps(advance: Callable[[int], object]) -> Callable[[int, int], None]:
+    "A `progress` for an inner call, which passes its steps on to the bar of the outer one."
+    passed_on = 0
+
+    def report(done: int, total: int) -> None:
+        nonlocal passed_on
+        advance(done - passed_on)
+        passed_on = done
+
+    return report
+
 # %% ../nbs/04_estimation.ipynb #11437b6a
 def common_entropy(
     table: TableLike,
@@ -359,8 +443,9 @@ def common_entropy(
     rng: Seed = 0,
     betas: ArrayLike | None = None,
     states: int | None = None,
-    max_iter: int = 500,
+    max_iter: int = PAPER_UPDATES,
     n_jobs: int | None = None,
+    progress: Progress = None,
 ) -> CommonEntropy:
     """Bracket the least entropy of a Z with I(X;Y|Z) ≤ `max_cmi`, in bits.
 
@@ -379,6 +464,9 @@ def common_entropy(
         Seeds the search for the upper bound. The lower bound does not depend on it.
     betas, states, max_iter, n_jobs
         The settings of the sweep, as in `tradeoff`. "auto" includes it if `max_cmi` is positive.
+    progress : bool or callable, optional
+        Whether to show a bar, which counts each run of the sweep and then the two bounds. By
+        default one appears during a long call.
 
     Returns
     -------
@@ -392,8 +480,13 @@ def common_entropy(
     checked, generator, jobs = check_table(table), check_rng(rng), check_jobs(n_jobs)
     order = check_number("order", order, 0, infinite=True)
     method = check_choice("method", method, ("auto", "paper"))
-    tuned = betas is not None or states is not None or max_iter != 500
+    tuned = betas is not None or states is not None or max_iter != PAPER_UPDATES
     allowance = check_allowance(max_cmi, method, order, tuned)
-    run = partial(tradeoff, states=states, max_iter=max_iter, tol=0, n_jobs=jobs, progress=False)
-    sweep = partial(run, table, betas, rng=generator)
-    return estimate(checked, order, allowance, method, generator, lambda: sweep().best(allowance))
+    values = check_betas(betas)
+    if method == "auto":
+        values = affordable_betas(checked.p, values) if allowance else np.empty(0)
+    sweep = partial(tradeoff, states=states, max_iter=max_iter, tol=0, rng=generator, n_jobs=jobs)
+    with progress_steps(progress, len(values) + 2, "Common entropy", "step") as advance:
+        runs = sweep(table, values, progress=as_steps(advance)) if len(values) else None
+        swept = [] if runs is None else [runs.best(allowance)]
+        return estimate(checked, order, allowance, method, generator, swept, advance)

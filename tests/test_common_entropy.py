@@ -8,12 +8,28 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
+from scipy.special import kl_div
+from scipy.stats import multinomial
 
 import commonentropy as ce
 from commonentropy.bounds import binary_common_entropy, lower_bound, two_row_pieces
-from commonentropy.decompositions.lower_bound import heaviest_bound, heaviest_mass, leading_masses
+from commonentropy.decompositions.descent import solver_iterations
+from commonentropy.decompositions.lower_bound import (
+    Ball,
+    heaviest_bound,
+    heaviest_mass,
+    leading_masses,
+)
 from commonentropy.decompositions.search import search
-from commonentropy.estimation import binomial_limits, confidence_bound, relaxed_bound
+from commonentropy.estimation import (
+    MOMENT_LIMIT,
+    affordable_betas,
+    ball_radius,
+    binomial_limits,
+    confidence_bound,
+    relaxed_bound,
+)
+from commonentropy.latentsearch import PAPER_BETAS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -303,3 +319,47 @@ def test_a_sample_that_proves_nothing(counts):
 def test_bad_samples_are_named(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         ce.confounder_bound(*arguments)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_ball_covers_a_table_on_its_edge(seed):
+    rng = np.random.default_rng(seed)
+    p, weights = planted(seed, *rng.integers(2, 7, size=3), 0.3)
+    size = int(rng.choice([50, 1000, 10**6]))
+    centre = rng.multinomial(size, p.ravel()).reshape(p.shape) / size
+    ball = Ball(centre, kl_div(centre, p).sum())
+    tops = leading_masses(np.zeros_like(p), np.ones_like(p), ball=ball)[: len(weights)]
+    assert (np.cumsum(np.sort(weights)[::-1])[: len(tops)] <= tops + 1e-12).all()
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 12, 30])
+@pytest.mark.parametrize("p", [[0.25] * 4, [0.7, 0.1, 0.1, 0.1], [0.5, 0.5], [0.9, 0.09, 0.01]])
+def test_the_radius_holds_over_every_possible_sample(p, size):
+    heads = np.array(list(itertools.product(range(size + 1), repeat=len(p) - 1)))
+    samples = np.c_[heads, size - heads.sum(axis=1)][heads.sum(axis=1) <= size]
+    chances, divergences = multinomial.pmf(samples, size, p), kl_div(samples / size, p).sum(axis=1)
+    assert chances @ np.exp(size * divergences / 2) <= MOMENT_LIMIT ** (len(p) - 1)
+    assert chances[divergences > ball_radius(len(p), size, math.log(0.2))].sum() <= 0.2
+
+
+@pytest.mark.parametrize(
+    ("options", "total"), [({}, 2), ({"method": "paper"}, 52), ({"max_cmi": 0.01, "betas": [0]}, 3)]
+)
+def test_progress_counts_up_to_its_total(options, total):
+    reports = []
+    ce.common_entropy(CORNER, progress=lambda *report: reports.append(report), **options)
+    assert reports == sorted(reports) and (reports[0], reports[-1]) == ((0, total), (total, total))
+
+
+def test_the_work_on_a_large_table_fades_without_a_jump():
+    sides = np.arange(60, 300)
+    iterations = np.array([solver_iterations(side**2, 2 * side) for side in sides])
+    runs = np.array([len(affordable_betas(np.empty((side, side)), PAPER_BETAS)) for side in sides])
+    for work in (iterations * sides**3.0, runs * sides**3.0):
+        assert work[-1] == 0 and abs(np.diff(work)).max() < 0.2 * work.max()
+
+
+def test_a_wrong_lower_bound_is_not_reported_as_exact(monkeypatch):
+    monkeypatch.setattr("commonentropy.estimation.lower_bound", lambda p, order: 0.95)
+    with pytest.raises(RuntimeError, match="above the upper bound"):
+        ce.common_entropy(CORNER)

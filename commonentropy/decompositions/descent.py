@@ -31,14 +31,20 @@ def solve_directly(runs: Starts, a: Array, b: Array, ridge: Array, targets: Arra
     return np.asarray(np.moveaxis(solved, -1, 0).reshape(targets.shape), dtype=float)
 
 # %% ../../nbs/decompositions/03_descent.ipynb #a7904201
-def solve_iteratively(
-    runs: Starts, a: Array, b: Array, ridge: Array, targets: Array, steps: int = 80
-) -> Array:
+MOST_ITERATIONS, FULL_EFFORT_SIZE = 80, 64 * 64 * 128
+
+
+def solver_iterations(cells: int, states: int) -> int:
+    "How many iterations of conjugate gradients a problem of this size gets."
+    return int(MOST_ITERATIONS * min(1, FULL_EFFORT_SIZE / (cells * states)) ** 1.5)
+
+
+def solve_iteratively(runs: Starts, a: Array, b: Array, ridge: Array, targets: Array) -> Array:
     "The same, roughly, by conjugate gradients scaled by the diagonal of K."
     diagonal = runs.xz @ (b * b).mT + (a * a) @ runs.yz.mT + ridge
     solved, residual = np.zeros_like(targets), targets.copy()
     direction, before = np.zeros_like(targets), 1.0
-    for _ in range(steps):
+    for _ in range(solver_iterations(ridge[0].size, a.shape[2])):
         scaled = residual / diagonal
         size = np.sum(residual * scaled, axis=(-2, -1), keepdims=True) + 1e-200
         direction, before = scaled + size / before * direction, size

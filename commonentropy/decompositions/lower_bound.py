@@ -9,6 +9,7 @@ __all__ = []
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import kl_div
 
 from .pieces import TOLERANCE, Pieces, coarsenings, merge, shrink
 from ..kernels.trees import count_trees, tree_pieces
@@ -69,21 +70,33 @@ def heaviest_bound(table: Array, budget: float = TREE_BUDGET) -> float:
     return min(strips, coarse_bound(table, budget / 2))
 
 # %% ../../nbs/decompositions/02_lower_bound.ipynb #236b9422
+class Ball(NamedTuple):
+    "The tables P with KL(centre ‖ P) ≤ radius, in nats."
+
+    centre: Array
+    radius: float
+
+# %% ../../nbs/decompositions/02_lower_bound.ipynb #37d50b83
 class Certificate(NamedTuple):
-    "Stacks of A, B, log c², log d² and λ, or of the slopes of a bound along them."
+    "Stacks of A, B, log c², log d², λ and log μ, or of the slopes of a bound along them."
 
     a: Array
     b: Array
     rows: Array
     columns: Array
     price: Array
+    toll: Array
 
 
-def first_certificate(table: Array, copies: int) -> Certificate:
+FIRST_TOLL = 0.15  # times 1/√r; about where the tuning ends on random tables
+
+
+def first_certificate(table: Array, copies: int, ball: Ball | None = None) -> Certificate:
     "A reasonable choice for any k, repeated `copies` times."
     rows, columns = (table.sum(axis=axis, keepdims=True) + 1e-30 for axis in (1, 0))
     a = 0.5 + 0.5 * np.minimum(table / rows / columns, 2)
-    parts = a, 0 * a, -np.log(rows), -np.log(columns), np.zeros((1, 1))
+    toll = np.full((1, 1), np.log(FIRST_TOLL / np.sqrt(ball.radius)) if ball else 0.0)
+    parts = a, 0 * a, -np.log(rows), -np.log(columns), np.zeros((1, 1)), toll
     return Certificate(*(np.repeat(part[None], copies, axis=0) for part in parts))
 
 # %% ../../nbs/decompositions/02_lower_bound.ipynb #14d46ab5
@@ -101,25 +114,59 @@ def tree_term(b: Array, trees: Array) -> tuple[Array, Array]:
 
 
 def cell_term(
-    linear: Array, squares: Array, price: Array, low: Array, high: Array
-) -> tuple[Array, Array]:
-    "The greatest total of the cells, with the λ term, and the L that attains it."
+    choice: Certificate, squares: Array, low: Array, high: Array
+) -> tuple[Array, Array, Array]:
+    "The greatest total of the cells, with the λ term, and the L and P that attain it."
+    linear, price = 1 - choice.a - choice.b, choice.price
     at_low, at_high = (end * (linear + squares * end / 2) for end in (low, high))
     at_high -= price * (high - low)
     best = np.maximum(np.maximum(at_low, at_high), 0)
     total = best.sum(axis=(1, 2))[:, None] + price[:, 0] * (1 - low.sum())
-    return total, np.where(at_high == best, high, low) * (best > 0)
+    covered = np.where(at_high == best, high, low) * (best > 0)
+    return total, covered, np.maximum(covered, low)
 
-# %% ../../nbs/decompositions/02_lower_bound.ipynb #d6f2a02e
+# %% ../../nbs/decompositions/02_lower_bound.ipynb #78f6bb92
+def cell_term_in_ball(
+    choice: Certificate, squares: Array, low: Array, high: Array, ball: Ball
+) -> tuple[Array, Array, Array]:
+    "`cell_term`, with the μ term too."
+    linear, price, toll = 1 - choice.a - choice.b, choice.price, np.exp(choice.toll)
+    pull, push = toll * ball.centre, price + toll - linear
+    root_of_discriminant = np.sqrt(np.maximum(push**2 - 4 * squares * pull, 0))
+    smaller_root = 2 * pull / np.maximum(push + root_of_discriminant, 1e-100)
+    bare, peak = (np.clip(cell, low, high) for cell in (pull / (price + toll), smaller_root))
+
+    def cost(cell: Array) -> Array:
+        return np.asarray(price * cell + toll * kl_div(ball.centre, cell))
+
+    at_bare = -cost(bare)
+    at_peak, at_high = (end * (linear + squares * end / 2) - cost(end) for end in (peak, high))
+    best = np.maximum(np.maximum(at_peak, at_high), at_bare)
+    total = best.sum(axis=(1, 2))[:, None] + (price + toll * ball.radius)[:, 0]
+    covered = np.where(at_high == best, high, peak) * (best > at_bare)
+    return total, covered, np.where(best > at_bare, covered, bare)
+
+# %% ../../nbs/decompositions/02_lower_bound.ipynb #711bc277
 def bounds_and_slopes(
-    choice: Certificate, ks: Array, low: Array, high: Array, trees: Array | None
+    choice: Certificate,
+    ks: Array,
+    low: Array,
+    high: Array,
+    trees: Array | None,
+    ball: Ball | None = None,
 ) -> tuple[Array, Certificate]:
     "Each choice's bounds on W₁ … Wₘ, and the slopes of its bound for its own k."
     squares = np.exp(choice.rows) * np.exp(choice.columns)
     scales = np.sqrt(squares)
     scaled = choice.a / scales
     rank, leading = rank_term(scaled, ks)
-    cells, covered = cell_term(1 - choice.a - choice.b, squares, choice.price, low, high)
+    if ball is None:
+        cells, covered, table = cell_term(choice, squares, low, high)
+        along_toll = np.zeros_like(choice.toll)
+    else:
+        cells, covered, table = cell_term_in_ball(choice, squares, low, high, ball)
+        spent = kl_div(ball.centre, table).sum(axis=(1, 2), keepdims=True)
+        along_toll = np.exp(choice.toll) * (ball.radius - spent)
     bounds, along_b = rank + cells, np.zeros_like(scaled)
     if trees is not None:
         score, tree = tree_term(choice.b, trees)
@@ -127,20 +174,23 @@ def bounds_and_slopes(
         along_b = ks[:, None, None] * tree - covered
     along_scales = (squares * covered**2 - leading * scaled) / 2
     rows, columns = (along_scales.sum(axis=axis, keepdims=True) for axis in (2, 1))
-    along_price = 1 - np.maximum(covered, low).sum(axis=(1, 2), keepdims=True)
-    return bounds, Certificate(leading / scales - covered, along_b, rows, columns, along_price)
+    along_a, along_price = leading / scales - covered, 1 - table.sum(axis=(1, 2), keepdims=True)
+    return bounds, Certificate(along_a, along_b, rows, columns, along_price, along_toll)
 
 # %% ../../nbs/decompositions/02_lower_bound.ipynb #14af93b8
 FIRST_RATE = 0.25  # the numbers in a certificate are of order 1
 MEAN_WEIGHT, SQUARE_WEIGHT = 0.3, 0.1
 
 
-def tune_certificates(low: Array, high: Array, ks: Array, trees: Array | None, steps: int) -> Array:
+def tune_certificates(
+    low: Array, high: Array, ball: Ball | None, ks: Array, trees: Array | None, steps: int
+) -> Array:
     "The least bounds on W₁ … Wₘ met while tuning one certificate for each of `ks`."
-    choice, best = first_certificate((low + high) / (low + high).sum(), len(ks)), np.ones(len(low))
+    middle = (low + high) / (low + high).sum()
+    choice, best = first_certificate(middle, len(ks), ball), np.ones(len(low))
     means, squares = ([np.zeros_like(part) for part in choice] for _ in range(2))
     for step in range(steps):
-        bounds, slopes = bounds_and_slopes(choice, ks, low, high, trees)
+        bounds, slopes = bounds_and_slopes(choice, ks, low, high, trees, ball)
         best = np.minimum(best, bounds.min(axis=0))
         rate = FIRST_RATE * (1 - step / steps) * np.sqrt(1 - (1 - SQUARE_WEIGHT) ** (step + 1))
         for part, slope, mean, square in zip(choice, slopes, means, squares, strict=True):
@@ -163,19 +213,19 @@ def values_of_k(first: int, m: int) -> Array:
     return np.unique(np.geomspace(first, last, 6 if m <= MANY_ROWS else 2).round())
 
 # %% ../../nbs/decompositions/02_lower_bound.ipynb #217da0bf
-def certified_masses(low: Array, high: Array, effort: float) -> Array:
+def certified_masses(low: Array, high: Array, effort: float, ball: Ball | None) -> Array:
     "Bounds on W₁ … Wₘ from tuned certificates; the table has no more rows than columns."
     (m, n), trees = low.shape, None
     first = 2 if affordable(m, n) and np.array_equal(low, high) else 1  # W₁ may be known
     if effort == 0 or m <= first:
         return np.ones(m)
-    if affordable(m, n, TREES_IN_EVERY_STEP):
+    if ball is None and affordable(m, n, TREES_IN_EVERY_STEP):  # the trees know nothing of a ball
         u, v = tree_pieces(high)
         trees = (u[:, :, None] * v[:, None]).reshape(len(u), -1)
     ks = values_of_k(first, m)
     operations = len(ks) * m * n * (m + 50)  # a matrix product, and about 50 passes over the cells
     steps = max(FEWEST_STEPS, int(effort * min(MOST_STEPS, TUNING_OPERATIONS / operations)))
-    tops = tune_certificates(low, high, ks, trees, steps) + TOLERANCE
+    tops = tune_certificates(low, high, ball, ks, trees, steps) + TOLERANCE
     if m > TOO_MANY_ROWS:
         groups = coarsenings(high, COARSE_ROWS)[-1]
         coarse = leading_masses(merge(low, *groups), merge(high, *groups), effort)
@@ -183,13 +233,13 @@ def certified_masses(low: Array, high: Array, effort: float) -> Array:
     return tops
 
 # %% ../../nbs/decompositions/02_lower_bound.ipynb #9f715707
-def leading_masses(low: Array, high: Array, effort: float = 1.0) -> Array:
-    "Upper bounds on W₁, W₂, … for every distribution between `low` and `high`."
+def leading_masses(low: Array, high: Array, effort: float = 1.0, ball: Ball | None = None) -> Array:
+    "Upper bounds on W₁, W₂, … for every distribution between `low` and `high` and in `ball`."
     if low.shape[0] > low.shape[1]:
-        low, high = low.T, high.T
+        low, high, ball = low.T, high.T, Ball(ball.centre.T, ball.radius) if ball else None
     counts = np.arange(1.0, len(low) + 1)
     heaviest = heaviest_bound(high, TREE_BUDGET * max(effort, 0.1))
-    tops = np.minimum(counts * heaviest, certified_masses(low, high, effort))
+    tops = np.minimum(counts * heaviest, certified_masses(low, high, effort, ball))
     tops = np.minimum.accumulate(tops[::-1])[::-1]
     tops = counts * np.minimum.accumulate(tops / counts)
     return np.append(np.minimum(tops[:-1], 1), 1.0)

@@ -14,6 +14,7 @@ from commonentropy.decompositions.descent import (
     LONG_STEPS,
     descend,
     pieces_of,
+    solver_iterations,
 )
 from .low_rank import low_rank_pieces, table_rank
 from .lower_bound import affordable, heaviest_piece
@@ -105,7 +106,6 @@ def best_descents(p: Array, starts: Starts, order: float) -> list[Pieces]:
     return sorted(found, key=lambda pieces: pieces.entropy(order))
 
 # %% ../../nbs/decompositions/05_search.ipynb #05d4611d
-LARGEST_DESCENT = 2 * 10**6  # cells × states
 CELLS_IN_A_ROUND, MOST_RUNS, MOST_PEELED_STARTS = 1000, 32, 8
 TINY_TABLE, LARGEST_FOR_LATENTSEARCH = 12, 50  # cells
 SPARE_STATES = 8
@@ -117,7 +117,7 @@ def restarted_descents(
     "Exact pieces from up to three rounds of descents; none if the table is too large."
     small = p.size <= LARGEST_DIRECT
     states = max((4 if small else 2) * min(p.shape), len(seeds[0].weights) + SPARE_STATES)
-    if p.size * states > LARGEST_DESCENT:
+    if solver_iterations(p.size, states) < 2:
         return []
     runs = int(np.clip(effort * CELLS_IN_A_ROUND / p.size, 1, MOST_RUNS))
     parents = seeds + [peel(p, order, rng) for _ in range(min(runs // 4, 3))]
