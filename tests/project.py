@@ -1,6 +1,7 @@
 """Where the project's files are, for the tests that read them."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 
@@ -23,3 +24,11 @@ def modules(package=PACKAGE):
     "Each module's file by its dotted name inside the package."
     files = (path for path in package.rglob("*.py") if path.name != "_modidx.py")
     return {".".join(path.relative_to(package).with_suffix("").parts): path for path in files}
+
+
+def names_in(notebook):
+    "Run a notebook's code here, and return what it defines."
+    names = {"__name__": "__main__"}
+    for cell in cells(notebook, "code"):
+        exec(cell.source, names)
+    return SimpleNamespace(**names)

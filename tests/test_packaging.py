@@ -1,12 +1,14 @@
 """The wheel and a git URL install into clean environments, where the main job runs."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import venv
 import zipfile
+from configparser import ConfigParser
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +25,8 @@ pytestmark = [
 TOP_LEVEL = ["LICENSE", "MANIFEST.in", "README.md", "pyproject.toml", "settings.ini", "setup.py"]
 DEVELOPMENT_ONLY = ["nbdev", "fastcore", "jupyterlab", "jupyter_core", "ipykernel", "pytest"]
 CLEAN = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+# A first run may say why it is slow. Matplotlib does so only on a busy machine.
+WAITING = "building the font cache|[Cc]ompiling"
 # Permissions do not bind root, so root's jobs give up the right to ignore them.
 BOUND = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
 BOUND = BOUND if os.name == "posix" and os.geteuid() == 0 and shutil.which("setpriv") else []
@@ -40,16 +44,16 @@ def new_environment(folder):
     return folder / "bin" / "python", next(folder.glob("lib/python*/site-packages"))
 
 
-def install(python, requirement):
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", requirement)
+def install(python, *requirements):
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", *requirements)
 
 
 def main_job(python, home, *arguments):
-    "Run the command in a new folder, with no setting but the home folder."
+    "Run Python in a new folder, with no setting but the home folder."
     home.mkdir()
     env = {"HOME": str(home), "PATH": os.defpath, "LANG": "C.UTF-8"}
-    done = run(*BOUND, python, "-m", "commonentropy", *arguments, env=env, cwd=home)
-    assert done.stderr == ""
+    done = run(*BOUND, python, *arguments, env=env, cwd=home)
+    assert not [line for line in done.stderr.splitlines() if not re.search(WAITING, line)]
     return done.stdout
 
 
@@ -112,7 +116,7 @@ def test_the_main_job_runs_from_a_read_only_wheel_without_jupyter(outside, insta
         path.chmod(0o555)
     probe = f"import os; print(os.access({str(package)!r}, os.W_OK))"
 
-    printed = main_job(python, outside / "first-home")
+    printed = main_job(python, outside / "first-home", "-m", "commonentropy")
     assert "32,561 rows" in printed and "marital-status" in printed and "bits" in printed
     assert (outside / "first-home" / "adult-graph.png").read_bytes().startswith(b"\x89PNG")
     if run(*BOUND, python, "-c", probe).stdout == "True\n":
@@ -133,6 +137,23 @@ def test_the_main_job_runs_from_a_git_url(outside, repository, installed):
     rain = rng.random(400) < 0.5
     table = pd.DataFrame({"rain": rain, "wet": rain ^ (rng.random(400) < 0.1)})
     table.to_excel(outside / "garden.xlsx", index=False)
-    printed = main_job(python, outside / "second-home", outside / "garden.xlsx")
+    printed = main_job(
+        python, outside / "second-home", "-m", "commonentropy", outside / "garden.xlsx"
+    )
     assert "rain --- wet" in printed and "causal" in printed
     assert (outside / "second-home" / "garden-graph.png").exists()
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="the oldest versions have no wheels here")
+def test_the_main_job_and_the_readme_run_on_the_lowest_declared_versions(outside, wheel):
+    settings = ConfigParser()
+    settings.read(ROOT / "settings.ini", encoding="utf-8")
+    lowest = settings["DEFAULT"]["requirements"].replace(">=", "==").split()
+    assert all("==" in requirement for requirement in lowest)
+    python, _ = new_environment(outside / "lowest")
+    install(python, wheel, *lowest)
+
+    assert "marital-status" in main_job(python, outside / "third-home", "-m", "commonentropy")
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    example = "\n".join(re.findall(r"```python\n(.*?)```", readme, re.DOTALL))
+    assert "bits" in main_job(python, outside / "fourth-home", "-c", example)

@@ -1,9 +1,11 @@
 """The package is exactly what the notebooks export."""
 
+import ast
 import re
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 
 from project import NBS, NOTEBOOKS, ROOT, cells, modules
 
@@ -38,3 +40,44 @@ def test_importing_the_package_loads_no_plotting_and_no_jupyter():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "commonentropy.infergraph" in loaded
     assert not {"matplotlib", "seaborn", "nbdev", "fastcore", "IPython", "ipywidgets"} & set(loaded)
+
+
+def test_no_two_modules_define_one_name():
+    homes = defaultdict(set)
+    for module, path in modules().items():
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                homes[node.name].add(module)
+            elif isinstance(node, ast.Assign | ast.AnnAssign):
+                for name in ast.walk(node.target if hasattr(node, "target") else node.targets[0]):
+                    if isinstance(name, ast.Name):
+                        homes[name.id].add(module)
+    assert homes["literal_update"] == {"latentsearch"}
+    assert not {name: found for name, found in homes.items() if len(found) > 1 and name[0] != "_"}
+
+
+def test_every_package_that_is_imported_is_declared():
+    imported = {
+        name.partition(".")[0]
+        for path in modules().values()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and not node.level)
+        for name in ([node.module] if hasattr(node, "module") else [a.name for a in node.names])
+    }
+    settings = (ROOT / "settings.ini").read_text(encoding="utf-8")
+    declared = set(re.findall(r"^    (\w+)", settings.replace("-", "_").lower(), re.MULTILINE))
+    others = {name.lower() for name in imported - sys.stdlib_module_names}
+    assert "numba" in others and not others - declared
+
+
+def test_numbers_give_the_reading_order():
+    "One number to a notebook, and a module imports only from earlier ones in its folder."
+    numbered = [path for path in NOTEBOOKS if path.stem[:2].isdigit()]
+    assert len({(path.parent, path.stem[:2]) for path in numbered}) == len(numbered)
+    for notebook in numbered:
+        package = ".".join(["commonentropy", *notebook.parent.relative_to(NBS).parts])
+        sources = (cell.source for cell in cells(notebook, "code"))
+        exported = "\n".join(source for source in sources if source.startswith("#| export"))
+        later = [path for path in numbered if path.parent == notebook.parent and path > notebook]
+        for path in later:
+            assert f"from {package}.{path.stem[3:]} import" not in exported, notebook.name
