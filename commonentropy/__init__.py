@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['entropy', 'mutual_information', 'conditional_mutual_information', 'latent_search', 'Latent', 'tradeoff', 'Tradeoff',
-           'common_entropy', 'CommonEntropy', 'confounder_bound', 'infer_graph', 'Verdict', 'entropic_pc', 'pc',
-           'entropic_fci', 'fci', 'Knowledge', 'CausalGraph', 'Explanation', 'bootstrap', 'EdgeFrequencies',
-           'read_table', 'joint_table', 'inspect_data', 'Report', 'Note', 'Workbench', 'datasets', 'synthetic',
-           'metrics', 'studies']
+           'common_entropy', 'CommonEntropy', 'confounder_bound', 'infer_graph', 'Verdict', 'effect_bounds',
+           'EffectBounds', 'Witness', 'entropic_pc', 'pc', 'entropic_fci', 'fci', 'Knowledge', 'CausalGraph',
+           'Explanation', 'bootstrap', 'EdgeFrequencies', 'read_table', 'joint_table', 'inspect_data', 'Report', 'Note',
+           'Workbench', 'datasets', 'synthetic', 'metrics', 'studies']
 
 # %% ../nbs/api.ipynb #c8ea0302
 import sys
@@ -40,6 +40,8 @@ if TYPE_CHECKING:
         mutual_information,
     )
     from commonentropy.latentsearch import Latent, Tradeoff, latent_search, tradeoff
+    from commonentropy.sensitivity.result import EffectBounds, effect_bounds
+    from commonentropy.sensitivity.witnesses import Witness
     from commonentropy.verdicts.verdict import Verdict
 
 # %% ../nbs/api.ipynb #97cb27a3
@@ -47,6 +49,7 @@ _all_ = [
     "entropy", "mutual_information", "conditional_mutual_information",
     "latent_search", "Latent", "tradeoff", "Tradeoff",
     "common_entropy", "CommonEntropy", "confounder_bound", "infer_graph", "Verdict",
+    "effect_bounds", "EffectBounds", "Witness",
     "entropic_pc", "pc", "entropic_fci", "fci", "Knowledge", "CausalGraph", "Explanation",
     "bootstrap", "EdgeFrequencies",
     "read_table", "joint_table", "inspect_data", "Report", "Note", "Workbench",
@@ -78,6 +81,8 @@ _MODULES = {
     "infergraph": "infer_graph",
     "information": "conditional_mutual_information entropy mutual_information",
     "latentsearch": "Latent Tradeoff latent_search tradeoff",
+    "sensitivity.result": "EffectBounds effect_bounds",
+    "sensitivity.witnesses": "Witness",
     "verdicts.verdict": "Verdict",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
