@@ -36,7 +36,7 @@ MOST_ITERATIONS, FULL_EFFORT_SIZE = 80, 64 * 64 * 128
 
 def solver_iterations(cells: int, states: int) -> int:
     "How many iterations of conjugate gradients a problem of this size gets."
-    return int(MOST_ITERATIONS * min(1, FULL_EFFORT_SIZE / (cells * states)) ** 1.5)
+    return int(MOST_ITERATIONS * min(1, FULL_EFFORT_SIZE / (cells * states)) ** 2)
 
 
 def solve_iteratively(runs: Starts, a: Array, b: Array, ridge: Array, targets: Array) -> Array:
