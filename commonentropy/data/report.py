@@ -103,12 +103,16 @@ def options_spelled(spelling: Spelling) -> Iterator[None]:
         SPELLING.reset(token)
 
 # %% ../../nbs/data/01_report.ipynb #a439c2db
+def by_urgency(notes: Iterable[Note]) -> tuple[Note, ...]:
+    "The notes in the order of their kinds."
+    rank = {kind: place for place, kind in enumerate(NOTE_KINDS)}
+    return tuple(sorted(notes, key=lambda note: rank.get(note.kind, len(rank))))
+
+
 def summary_lines(notes: Iterable[Note], most: int = 8) -> list[str]:
     "One line for each note, the urgent kinds first, and at most `most` lines of a kind."
-    rank = {kind: place for place, kind in enumerate(NOTE_KINDS)}
-    ordered = sorted(notes, key=lambda note: rank.get(note.kind, len(rank)))
     lines = []
-    for kind, group in groupby(ordered, key=lambda note: note.kind):
+    for kind, group in groupby(by_urgency(notes), key=lambda note: note.kind):
         found = [str(note) for note in group]
         if len(found) > most:
             found[most - 1 :] = [f"{kind}: {len(found) - most + 1:,} more, in report.to_frame()"]

@@ -240,7 +240,14 @@ def read_if_path(data: Data) -> Data:
     return read_table(data) if isinstance(data, str | os.PathLike) else data
 
 # %% ../../nbs/files/05_reading.ipynb #26d8d0f2
-def inspect_data(data: Data, *, bins: Bins = None, weights: Weights = None) -> Report:
+def inspect_data(
+    data: Data,
+    *,
+    bins: Bins = None,
+    weights: Weights = None,
+    survey_weights: Weights = None,
+    groups: Weights = None,
+) -> Report:
     """Report what would be binned, merged, missing or set aside, without learning a graph.
 
     Parameters
@@ -253,6 +260,10 @@ def inspect_data(data: Data, *, bins: Bins = None, weights: Weights = None) -> R
         2 to 8 quantile bins, more for more rows. A rule for a column overrides every guess.
     weights : column name or array, optional
         How many times each row was observed.
+    survey_weights : column name or array, optional
+        How many of the population each row stands for, in place of `weights`.
+    groups : column name or array, optional
+        A label that rows share if they belong together, as those of one person or school.
 
     Examples
     --------
@@ -260,4 +271,5 @@ def inspect_data(data: Data, *, bins: Bins = None, weights: Weights = None) -> R
     Report on the data
       binned: 'kg': 100 values into 2 bins: 0 to 24.5 | 25 to 49.5
     """
-    return encode(read_if_path(data), bins=bins, weights=weights).report
+    sample = {"weights": weights, "survey_weights": survey_weights, "groups": groups}
+    return encode(read_if_path(data), bins=bins, **sample).report
