@@ -1,6 +1,7 @@
 """The counting kernel and the tests on it, against SciPy and causal-learn."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import commonentropy as ce
 from commonentropy.data.codes import encode
 from commonentropy.discovery import independence, skeleton
 from commonentropy.discovery.candidates import IndependenceRule, Outcome
-from commonentropy.kernels.counting import measure, pooled, prepare
+from commonentropy.kernels.counting import measure, pooled, prepare_columns
 
 
 def rule_for(data, test="g2", **options):
@@ -38,7 +39,7 @@ def test_measures_agree_with_scipy_whatever_method_counts(seed):
     codes = rng.integers(0, states[:, None], (6, n_rows)).astype(np.int16)
     codes[rng.random(codes.shape) < 0.04] = -1
     weights = [None, rng.integers(1, 5, n_rows) * 1.0, rng.random(n_rows) * 3][seed % 3]
-    columns = prepare(codes, states, weights)
+    columns = prepare_columns(codes, states, weights)
     for depth in range(4):
         queries = np.array([rng.permutation(6)[: 2 + depth] for _ in range(2)])
         found = measure(columns, queries)
@@ -66,7 +67,7 @@ def test_a_batch_answers_as_its_queries_do_alone(monkeypatch):
     monkeypatch.setattr(independence, "ROWS_PER_PIECE", 5000)
     for kernel in (measure, pooled):
         alone = np.hstack([kernel(tester.columns, query[None]) for query in queries])
-        assert np.array_equal(independence.in_pieces(kernel, tester, queries), alone)
+        assert np.array_equal(tester.run(partial(kernel, tester.columns), queries), alone)
 
 
 @pytest.mark.parametrize(("ours", "theirs"), [("g2", "gsq"), ("chi2", "chisq")])

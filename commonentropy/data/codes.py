@@ -373,12 +373,17 @@ class Encoded:
             groups=None if self.groups is None else self.groups[rows],
         )
 
+    def level_ranks(self, i: int) -> Array:
+        "The mid-rank of each level of an ordered column, between 0 and 1."
+        counts = code_counts(self.codes[i], len(self.levels[i]), self.weights)
+        return mid_ranks(counts[np.argsort(self.orders[i])])[self.orders[i]]
+
     def ranks(self, i: int) -> Array:
-        "Each row's mid-rank in an ordered column, between 0 and 1, or NaN."
-        if i in self.numbers:
-            places = pd.factorize(self.numbers[i], sort=True)[0]
-        else:
-            places = recode(self.codes[i], self.orders[i])
+        "Each row's mid-rank in an ordered column, or NaN."
+        if i not in self.numbers:
+            return np.append(self.level_ranks(i), np.nan).take(self.codes[i])
+        values, places = np.unique(self.numbers[i], return_inverse=True)
+        places = np.where(np.isnan(values)[places], -1, places)
         counts = code_counts(places, int(places.max()) + 1, self.weights)
         return np.append(mid_ranks(counts), np.nan)[places]
 

@@ -40,7 +40,9 @@ def whole_weights(weights: Array) -> tuple[Integers, float]:
     return np.rint(weights / unit).astype(np.int64), unit
 
 # %% ../../nbs/kernels/05_counting.ipynb #3d344378
-def prepare(codes: NDArray[np.int16], states: Integers, weights: Array | None = None) -> Columns:
+def prepare_columns(
+    codes: NDArray[np.int16], states: Integers, weights: Array | None = None
+) -> Columns:
     "Work out the whole-number weights and the bit sets of a table."
     n_rows = codes.shape[1]
     whole, unit = whole_weights(np.ones(n_rows) if weights is None else weights)
@@ -225,7 +227,7 @@ N_SUMS = 13
 
 
 @compiled(inline="always")
-def f(count: int, logs: Array, scale: float) -> int:
+def n_log_n(count: int, logs: Array, scale: float) -> int:
     "count * ln(count), in whole multiples of 1 / scale; `logs` holds the first logarithms."
     return int(count * (logs[count] if count < len(logs) else math.log(count)) * scale + 0.5)
 
@@ -253,14 +255,14 @@ def add_strata(room: Scratch, found: int, logs: Array, scale: float, sums: Integ
             count, product = cells[c, COUNT], float(margins[0, cells[c, X]])
             product *= margins[1, cells[c, Y]]
             sums[PEARSON] += int(count * (float(count) * size / product - 1) * scale)
-            sums[F_SXY] += f(count, logs, scale)
+            sums[F_SXY] += n_log_n(count, logs, scale)
         for c in range(start, stop):
             row, column = margins[0, cells[c, X]], margins[1, cells[c, Y]]
             margins[0, cells[c, X]] = margins[1, cells[c, Y]] = 0
             m, n = m + (row > 0), n + (column > 0)
-            sums[F_SX] += f(row, logs, scale)
-            sums[F_SY] += f(column, logs, scale)
-        sums[F_S] += f(size, logs, scale)
+            sums[F_SX] += n_log_n(row, logs, scale)
+            sums[F_SY] += n_log_n(column, logs, scale)
+        sums[F_S] += n_log_n(size, logs, scale)
         sums[DF] += (m - 1) * (n - 1)
         sums[ROWS] += size
         sums[STRATA] += 1
@@ -277,11 +279,11 @@ def add_pair(room: Scratch, found: int, logs: Array, scale: float, sums: Integer
     for c in range(found):
         x, y = cells[c, X], cells[c, Y]
         if pair[x, y]:
-            sums[F_X] += f(margins[0, x], logs, scale)
-            sums[F_Y] += f(margins[1, y], logs, scale)
-            sums[F_XY] += f(pair[x, y], logs, scale)
+            sums[F_X] += n_log_n(margins[0, x], logs, scale)
+            sums[F_Y] += n_log_n(margins[1, y], logs, scale)
+            sums[F_XY] += n_log_n(pair[x, y], logs, scale)
             margins[0, x] = margins[1, y] = pair[x, y] = 0
-    sums[F_ALL] = f(sums[ROWS], logs, scale)
+    sums[F_ALL] = n_log_n(sums[ROWS], logs, scale)
 
 # %% ../../nbs/kernels/05_counting.ipynb #5bad6a5f
 LOGS = np.log(np.maximum(np.arange(2048), 1))
