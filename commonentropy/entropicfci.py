@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .data.codes import Bins, Data, Weights, encode
 from .discovery.independence import TestLike
 from .discovery.orientation import Colliders
-from .discovery.pipeline import learn
+from .discovery.pipeline import learn, repeatable
 from .entropicpc import PaperConstants, entropic_method
 from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph
@@ -26,19 +26,22 @@ from .validation import Seed
 __all__ = ['entropic_fci']
 
 # %% ../nbs/08_entropicfci.ipynb #a2a84584
+@repeatable
 def entropic_fci(
     data: Data,
     *,
     method: Literal["auto", "paper"] = "auto",
     conservative: bool = False,
     alpha: float | None = None,
-    test: TestLike = "g2",
+    test: TestLike | None = None,
     checks: Iterable[Check] | None = None,
     max_depth: int | None = None,
     knowledge: Knowledge | None = None,
     colliders: Colliders | None = None,
     selection_bias: bool = False,
     weights: Weights = None,
+    survey_weights: Weights = None,
+    groups: Weights = None,
     bins: Bins = None,
     empty_set_ratio: float = PaperConstants.empty_set_ratio,
     inseparable_ratio: float = PaperConstants.inseparable_ratio,
@@ -63,7 +66,9 @@ def entropic_fci(
     >>> ce.entropic_fci(data.assign(wet=data.rain | data.hose)).kind("rain", "wet")
     'o->'
     """
-    encoded = encode(read_if_path(data), bins=bins, weights=weights)
+    encoded = encode(
+        read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
+    )
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
     chosen = entropic_method(
         encoded,
@@ -77,7 +82,6 @@ def entropic_fci(
         constants=constants,
     )
     return learn(
-        encoded,
         chosen,
         name="EntropicFCI-C" if conservative else "EntropicFCI",
         hidden=True,

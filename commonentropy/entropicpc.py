@@ -28,7 +28,7 @@ from commonentropy.discovery.candidates import (
 )
 from .discovery.independence import Tester, TestLike
 from .discovery.orientation import Colliders
-from .discovery.pipeline import Method, learn
+from .discovery.pipeline import Method, learn, repeatable
 from commonentropy.discovery.skeleton import (
     Neighbours,
     Search,
@@ -209,7 +209,7 @@ def entropic_method(
     method: Literal["auto", "paper"],
     conservative: bool,
     alpha: float | None,
-    test: TestLike,
+    test: TestLike | None,
     checks: Iterable[Check] | None,
     rng: Seed,
     n_jobs: int | None,
@@ -218,7 +218,8 @@ def entropic_method(
     "Check the options of an entropic learner, and build its rule."
     settings: dict[str, Setting] = {"method": check_choice("method", method, ("auto", "paper"))}
     conservative, generator = check_flag("conservative", conservative), check_rng(rng)
-    tester = Tester(encoded, test, n_jobs)
+    usual: TestLike = "auto" if method == "auto" or encoded.has_design else "g2"
+    tester = Tester(encoded, usual if test is None else test, n_jobs)
     if method == "auto":
         for name, published in vars(PaperConstants()).items():
             if not np.array_equal(getattr(constants, name), published):
@@ -234,19 +235,22 @@ def entropic_method(
     return Method(rule, settings, "separating-set", rule.find_skeleton)
 
 # %% ../nbs/07_entropicpc.ipynb #55ecd89f
+@repeatable
 def entropic_pc(
     data: Data,
     *,
     method: Literal["auto", "paper"] = "auto",
     conservative: bool = False,
     alpha: float | None = None,
-    test: TestLike = "g2",
+    test: TestLike | None = None,
     checks: Iterable[Check] | None = None,
     review: bool | None = None,
     max_depth: int | None = None,
     knowledge: Knowledge | None = None,
     colliders: Colliders | None = None,
     weights: Weights = None,
+    survey_weights: Weights = None,
+    groups: Weights = None,
     bins: Bins = None,
     empty_set_ratio: float = PaperConstants.empty_set_ratio,
     inseparable_ratio: float = PaperConstants.inseparable_ratio,
@@ -264,11 +268,13 @@ def entropic_pc(
 
     Parameters
     ----------
-    data, test, max_depth, knowledge, weights, bins, n_jobs, progress
+    data, max_depth, knowledge, weights, survey_weights, groups, bins, n_jobs, progress
         As for `pc`. Without `max_depth`, a search that would explode stops with a notice.
     method : "auto" or "paper"
         Our five checks on a separating set, or Algorithm 3 of Kocaoglu et al. (2020). The paper's
         experiments also use ``test="g2-pcalg"``.
+    test : str or callable, optional
+        As for `pc`. By default "auto" uses the calibrated test "auto", and "paper" uses "g2".
     conservative : bool
         EntropicPC-C: keep an edge for good once a set for it is refused.
     alpha : float, optional
@@ -297,7 +303,9 @@ def entropic_pc(
       source kind     target
     0   drug  ---  recovered
     """
-    encoded = encode(read_if_path(data), bins=bins, weights=weights)
+    encoded = encode(
+        read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
+    )
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
     chosen = entropic_method(
         encoded,
@@ -312,7 +320,6 @@ def entropic_pc(
     )
     reviewed = method == "auto" if review is None else check_flag("review", review)
     return learn(
-        encoded,
         chosen._replace(settings={**chosen.settings, "review": reviewed}),
         name="EntropicPC-C" if conservative else "EntropicPC",
         review=reviewed,

@@ -48,6 +48,8 @@ def net_evidence(bits: float, df: int, rows: float) -> float:
 
 def carries_the_dependence(candidate: Candidate) -> bool:
     "The set says at least as much about each of the pair as the other does."
+    if not candidate.counts_suffice:
+        return True
     x_df, y_df, s_df = candidate.x_states - 1, candidate.y_states - 1, max(candidate.strata - 1, 0)
     between_pair = net_evidence(candidate.i_xy, x_df * y_df, candidate.rows)
     about_x = net_evidence(candidate.i_xs, x_df * s_df, candidate.rows)
@@ -145,6 +147,8 @@ class CheckedRule(IndependenceRule):
     ) -> None:
         super().__init__(tester, default_alpha(tester.n_samples) if alpha is None else alpha)
         self.adaptive, self.checks = alpha is None, named_checks(checks)
+        ours = [check for check, _ in CHECKS.values()]
+        self.has_own_checks = any(check not in ours for _, check, _ in self.checks)
         self.refusal = Outcome.INSEPARABLE if conservative else Outcome.OVERRULED
 
     def examine(self, queries: Integers, measures: Measures, judgements: Judgements) -> None:
@@ -173,5 +177,5 @@ class CheckedRule(IndependenceRule):
     def least_p_values(self) -> Array:
         "For each column, the p-value of its most significant partner."
         tester, least = self.tester, np.ones(len(self.tester.names))
-        np.minimum.at(least, tester.pairs, tester.p_values(tester.pairs, tester.marginals)[:, None])
+        np.minimum.at(least, tester.pairs, tester.marginal_dependence.p_value[:, None])
         return least

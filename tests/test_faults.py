@@ -74,8 +74,9 @@ def test_order_and_names_do_not_matter(learn, colliders):
         if seed % 2:  # a copy makes exact ties, and gaps make the tests use different rows
             data = data.assign(copy=data.iloc[:, 0]).mask(rng.random((len(data), 10)) < 0.03)
         names = dict(zip(data, rng.permutation(data.shape[1]).tolist(), strict=True))
-        labels = dict(enumerate(rng.permutation(["low", "mid", "high"]).tolist()))
+        labels = dict(enumerate(rng.permutation(["oak", "elm", "ash"]).tolist()))
         other = data.map(labels.get).sample(frac=1, random_state=seed).rename(columns=names)
+        data = data.map(dict(enumerate("abc")).get)  # numbers would have an order
         first = learn(data, colliders=colliders)
         second = learn(other.sort_index(axis=1), colliders=colliders)
         assert {(names[a], names[b]): m for (a, b), m in ends(first).items()} == ends(second), seed

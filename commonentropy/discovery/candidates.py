@@ -19,14 +19,14 @@ from ..data.codes import Data, encode
 from ..data.crosstab import count_cells
 from ..data.report import find_column
 from commonentropy.discovery.independence import (
+    Dependence,
     Tester,
     TestLike,
-    in_pieces,
     untestable,
     upper_tail,
 )
 from ..estimation import confidence_bound
-from ..kernels.counting import Measures, pooled
+from ..kernels.counting import Measures
 from ..validation import Array, Integers, NodePair, check_number
 
 # %% auto #0
@@ -51,6 +51,7 @@ class Judgement(NamedTuple):
     p_value: float
     rows: float
     reason: str
+    z: float = 0.0  # the p-value as a normal score, which ranks even those that underflow
 
     @property
     def separates(self) -> bool:
@@ -68,6 +69,8 @@ class Judgements(NamedTuple):
     p_value: Array
     rows: Array
     reason: NDArray[np.object_]
+    z: Array
+    excess: Array
 
     @property
     def believed(self) -> Integers:
@@ -81,7 +84,8 @@ class Judgements(NamedTuple):
     def at(self, places: Integers, queries: Integers) -> list[Judgement]:
         "The answers at these places, one by one."
         outcomes, sets = list(Outcome), map(tuple, queries[places, 2:].tolist())
-        answers = zip(sets, *(field[places].tolist() for field in self), strict=True)
+        fields = self.outcome, self.p_value, self.rows, self.reason, self.z
+        answers = zip(sets, *(field[places].tolist() for field in fields), strict=True)
         return [Judgement(given, outcomes[outcome], *rest) for given, outcome, *rest in answers]
 
 # %% ../../nbs/discovery/02_candidates.ipynb #fb19df91
@@ -129,7 +133,7 @@ def holds_stand_in(tester: Tester, queries: Integers, alpha: float) -> Mask:
         determined = tester.determines[queries[:, member], queries[:, end]]
         if determined.any():
             swapped = exchanged(queries[determined], end, member)
-            found[determined] |= tester.p_values(swapped, tester.measure(swapped)) > alpha
+            found[determined] |= tester.p_values(swapped) > alpha
     return found
 
 # %% ../../nbs/discovery/02_candidates.ipynb #8b765a11
@@ -152,6 +156,26 @@ def refuse_empty_tests(
         judgements.overrule(few, "too few rows are left to refute the link", Outcome.UNTESTABLE)
 
 # %% ../../nbs/discovery/02_candidates.ipynb #10018f1a
+def run_tests(tester: Tester, queries: Integers) -> tuple[Dependence, Measures | None]:
+    "The test of each query, and its measures if they cost nothing more."
+    if (
+        queries.shape[1] == 2
+        and not callable(tester.test)
+        and (queries[:, 0] < queries[:, 1]).all()
+    ):
+        places = pair_place(len(tester.names), queries[:, 0], queries[:, 1])
+        found = Dependence._make(field[places] for field in tester.marginal_dependence)
+        return found, Measures._make(field[places] for field in tester.marginals)
+    measures = None if tester.test == "auto" else tester.measure(queries)
+    return tester.dependence(queries, measures), measures
+
+
+def measure_some(tester: Tester, queries: Integers, wanted: Mask) -> Measures:
+    "The measures of the wanted queries, and zeros for the others."
+    places = np.where(wanted, np.cumsum(wanted), 0)
+    return Measures._make(np.append(0, field)[places] for field in tester.measure(queries[wanted]))
+
+# %% ../../nbs/discovery/02_candidates.ipynb #7ab7fb8c
 USUAL_ALPHA = 0.05
 FINDINGS = np.array(["still dependent", "the test finds no dependence"], dtype=object)
 
@@ -160,6 +184,7 @@ class IndependenceRule:
     "PC's rule: a set separates a pair if the test's p-value exceeds `alpha`."
 
     as_published = False  # True for the paper's rule, which gets none of our later additions
+    has_own_checks = False  # whether the user wrote one of the checks
 
     def __init__(self, tester: Tester, alpha: float = USUAL_ALPHA) -> None:
         self.tester = tester
@@ -168,10 +193,12 @@ class IndependenceRule:
 
     def test(self, queries: Integers) -> tuple[Measures, Judgements]:
         "What the counts say about each query, and what the test makes of it."
-        measures = self.tester.measure(queries)
-        p_values = self.tester.p_values(queries, measures)
-        outcome = (p_values > self.level(queries, p_values)).astype(np.int64)
-        judgements = Judgements(outcome, p_values, measures.rows, FINDINGS[outcome])
+        (p_values, z, excess, rows), measures = run_tests(self.tester, queries)
+        independent = p_values > self.level(queries, p_values)
+        if measures is None:
+            measures = measure_some(self.tester, queries, independent | self.as_published)
+        outcome = independent.astype(np.int64)
+        judgements = Judgements(outcome, p_values, rows, FINDINGS[outcome], z, excess)
         if not callable(self.tester.test):
             refuse_empty_tests(self, queries, measures, judgements)
         return measures, judgements
@@ -211,6 +238,9 @@ class Candidate(NamedTuple):
         Whether the test found no dependence given S, its p-value, and the search's level.
     excess : float
         How far the test's statistic lies above its mean under independence.
+    counts_suffice : bool
+        False if S holds a number, or under survey weights or groups. The test allows for those, but
+        the quantities below are those of the plain table of bins.
     rows, strata, x_states, y_states
         The numbers of rows, of values of S that occur, and of values of X and of Y.
     h_x, h_y, h_s, h_x_given_s, h_y_given_s
@@ -232,6 +262,7 @@ class Candidate(NamedTuple):
     independent: bool
     p_value: float
     excess: float
+    counts_suffice: bool
     rows: float
     strata: int
     x_states: int
@@ -357,7 +388,8 @@ class CandidateBatch:
         m = Measures._make(field[places] for field in self.measures)
         independent = self.judgements.outcome[places] == Outcome.SEPARATES
         left = m.g2 / (2 * np.log(2) * np.maximum(m.rows, 1))
-        test = independent, self.judgements.p_value[places], tester.excess(m)
+        p_values, excess = self.judgements.p_value[places], self.judgements.excess[places]
+        test = independent, p_values, excess, tester.counts_suffice(queries)
         sizes = m.rows, m.strata, *tester.columns.states[queries[:, :2]].T
         entropies = m.h_x, m.h_y, m.h_s, m.h_x_given_s, m.h_y_given_s
         fields = places, queries, *test, *sizes, *entropies, m.i_xy, m.i_xs, m.i_ys, left
@@ -367,7 +399,7 @@ class CandidateBatch:
         "The pooled test of one candidate."
         if place not in self.pooled_p_values:
             places = np.union1d(self.judgements.believed, [place])
-            p_values = upper_tail(*in_pieces(pooled, self.rule.tester, self.queries[places]))
+            p_values = self.rule.tester.pooled_p_values(self.queries[places])
             self.pooled_p_values.update(zip(places.tolist(), p_values.tolist(), strict=True))
         return self.pooled_p_values[place]
 
@@ -385,11 +417,16 @@ def exchange_tests(
 ) -> list[Exchange]:
     "The tests of the candidates at these places, with one end and one member exchanged."
     tester, queries = batch.rule.tester, batch.queries[places]
-    m = tester.measure(exchanged(queries, end, member))
+    swapped = exchanged(queries, end, member)
+    if tester.test in ("auto", "g2", "chi2"):
+        p_values, _, excess, _ = tester.dependence(swapped)
+    else:  # a test that gives up, or a user's own, cannot judge the exchange
+        m = tester.measure(swapped)
+        p_values, excess = upper_tail(m.g2, m.df), m.g2 - m.df
     left = (batch.measures.h_x_given_s, batch.measures.h_y_given_s)[end][places]
     ends, members = queries[:, end], queries[:, member]
     coarser = tester.determines[ends, members] & ~tester.determines[members, ends]
-    fields = tester.excess(m), upper_tail(m.g2, m.df), left, coarser
+    fields = excess, p_values, left, coarser
     return list(map(Exchange._make, zip(*(field.tolist() for field in fields), strict=True)))
 
 # %% ../../nbs/discovery/02_candidates.ipynb #ebccaad7
@@ -399,7 +436,7 @@ def candidate_set(
     y: Hashable,
     given: Sequence[Hashable] = (),
     *,
-    test: TestLike = "g2",
+    test: TestLike = "auto",
     alpha: float = USUAL_ALPHA,
 ) -> Candidate:
     """One `Candidate`, for trying a check by hand.
@@ -415,7 +452,8 @@ def candidate_set(
     if len(set(columns)) < len(columns):
         raise ValueError(f"x, y and given must all be different columns: {[x, y, *given]}.")
     query = np.array([columns])
-    return CandidateBatch(rule, query, *rule.test(query)).candidates(np.array([0]))[0]
+    batch = CandidateBatch(rule, query, rule.tester.measure(query), rule.test(query)[1])
+    return batch.candidates(np.array([0]))[0]
 
 # %% ../../nbs/discovery/02_candidates.ipynb #b588b822
 CheckFunction: TypeAlias = Callable[[Candidate], bool]

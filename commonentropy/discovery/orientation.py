@@ -114,11 +114,13 @@ def voting_sets(test: ColliderTest, pairs: set[NodePair]) -> dict[NodePair, list
 
 # %% ../../nbs/discovery/04_orientation.ipynb #bb55f8cb
 DIGITS = 8
+SEPARATED = "{0} and {2} are separated by a set without {1}, so {1} is a collider between them"
 
 
-def orient_colliders(graph: Orientation, weights: dict[Triple, float], hidden: bool) -> None:
+def orient_colliders(
+    graph: Orientation, weights: dict[Triple, float], hidden: bool, reason: str = SEPARATED
+) -> None:
     "Claim the colliders, the best supported first, and note the triples that stay unclear."
-    reason = "{0} and {2} are separated by a set without {1}, so {1} is a collider between them"
 
     def claim(a: int, b: int, c: int) -> Claim:
         marks = ((a, b, ARROW), (c, b, ARROW)) if hidden else arrow(a, b) + arrow(c, b)

@@ -90,7 +90,8 @@ Log: TypeAlias = dict[NodePair, list[Judgement]]
 
 def worth_keeping(queries: Integers, judgements: Judgements) -> Integers:
     "The positions of the best answers for each pair and outcome, best first."
-    order = np.lexsort((-judgements.p_value, judgements.outcome, queries[:, 1], queries[:, 0]))
+    keys = judgements.z, -judgements.p_value, judgements.outcome, queries[:, 1], queries[:, 0]
+    order = np.lexsort(keys)
     groups = np.column_stack([queries[:, :2], judgements.outcome])[order]
     starts = np.flatnonzero(np.r_[True, (groups[1:] != groups[:-1]).any(axis=1)])
     best = np.repeat(starts, np.diff(starts, append=len(order)))
@@ -103,7 +104,7 @@ def worth_keeping(queries: Integers, judgements: Judgements) -> Integers:
 def trimmed(judgements: list[Judgement]) -> list[Judgement]:
     "The same choice among one pair's answers, gathered from several batches."
     kept: dict[Outcome, list[Judgement]] = defaultdict(list)
-    for judgement in sorted(judgements, key=lambda judgement: -judgement.p_value):
+    for judgement in sorted(judgements, key=lambda each: (-each.p_value, each.z)):
         alike = kept[judgement.outcome]
         if len(alike) < KEPT or (judgement.separates and judgement.p_value == alike[0].p_value):
             alike.append(judgement)
