@@ -17,7 +17,7 @@ def test_nothing_stands_between_the_reader_and_the_widget(notebook):
     assert len(prose(notebook)) < 1500
     assert not any("assert " in cell.source for cell in code)
     shown = {kind for output in code[-1].outputs for kind in output.get("data", {})}
-    assert "application/vnd.jupyter.widget-view+json" in shown
+    assert "image/png" in shown, "a reader without a kernel sees the widget as a picture"
 
 
 @pytest.fixture(scope="module")

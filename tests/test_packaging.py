@@ -48,13 +48,13 @@ def install(python, *requirements):
     run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", *requirements)
 
 
-def main_job(python, home, *arguments):
-    "Run Python in a new folder, with no setting but the home folder."
+def main_job(program, home, *arguments):
+    "Run a program in a new folder, with no setting but the home folder."
     home.mkdir()
     env = {"HOME": str(home), "PATH": os.defpath, "LANG": "C.UTF-8"}
-    done = run(*BOUND, python, *arguments, env=env, cwd=home)
+    done = run(*BOUND, program, *arguments, env=env, cwd=home)
     assert not [line for line in done.stderr.splitlines() if not re.search(WAITING, line)]
-    return done.stdout
+    return done.stderr + done.stdout
 
 
 @pytest.fixture(scope="module")
@@ -118,13 +118,15 @@ def test_the_main_job_runs_from_a_read_only_wheel_without_jupyter(outside, insta
 
     printed = main_job(python, outside / "first-home", "-m", "commonentropy")
     assert "32,561 rows" in printed and "marital-status" in printed and "bits" in printed
+    assert printed.count("Compiling") == 1
+    assert "<html" in (outside / "first-home" / "adult-report.html").read_text(encoding="utf-8")
     assert (outside / "first-home" / "adult-graph.png").read_bytes().startswith(b"\x89PNG")
     if run(*BOUND, python, "-c", probe).stdout == "True\n":
         pytest.skip("the job ran, but without setpriv nothing is read-only for root")
     assert sorted(package.rglob("*")) == before
 
 
-def test_the_main_job_runs_from_a_git_url(outside, repository, installed):
+def test_the_console_script_runs_from_a_git_url(outside, repository, installed):
     python, packages = new_environment(outside / "from-git")
     # Linking the dependencies, and only them, spares a second download.
     for dependency in installed[1].iterdir():
@@ -140,7 +142,7 @@ def test_the_main_job_runs_from_a_git_url(outside, repository, installed):
     printed = main_job(
         python, outside / "second-home", "-m", "commonentropy", outside / "garden.xlsx"
     )
-    assert "rain --- wet" in printed and "causal" in printed
+    assert re.search("rain +--- +wet", printed) and "bits" in printed
     assert (outside / "second-home" / "garden-graph.png").exists()
 
 
