@@ -218,7 +218,7 @@ WRITERS: dict[str, Callable[..., object]] = {
 }
 
 # %% ../../nbs/app/01_analysis.ipynb #729135e8
-ADULT = object()  # the source of the data that come with the package
+ADULT, RAW_ADULT = object(), object()  # the sources that come with the package
 LINE_WIDTH = 88
 
 
@@ -233,8 +233,8 @@ def python_call(function: str, *arguments: str, **keywords: object) -> str:
 def data_lines(source: object, columns: Sequence[Hashable] | None, options: Options) -> list[str]:
     "The lines that end with the table in `data`."
     lines = ["# data is your DataFrame"]
-    if source is ADULT:
-        lines = ["data = ce.datasets.load_adult()"]
+    if source in (ADULT, RAW_ADULT):
+        lines = [f"data = ce.datasets.load_adult({'raw=True' if source is RAW_ADULT else ''})"]
     elif source is not None:
         lines = [python_call("data = ce.read_table", repr(str(source)), **only(options, READING))]
     if columns is not None:
