@@ -17,7 +17,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from http.client import HTTPException
 from importlib.resources import files
 from pathlib import Path, PurePosixPath
@@ -32,7 +32,7 @@ from .saving import save_bytes
 from .validation import Array, check_choice, check_flag
 
 # %% ../nbs/datasets.ipynb #ddd58640
-COLUMNS = (
+ADULT_HEADER = (
     "age workclass fnlwgt education education-num marital-status occupation relationship race "
     "sex capital-gain capital-loss hours-per-week native-country salary"
 )
@@ -43,7 +43,11 @@ def read_adult() -> pd.DataFrame:
     "The 15 columns of the shipped file."
     with ADULT_FILE.open("rb") as file:
         return pd.read_csv(
-            file, compression="gzip", names=COLUMNS.split(), skipinitialspace=True, na_values="?"
+            file,
+            compression="gzip",
+            names=ADULT_HEADER.split(),
+            skipinitialspace=True,
+            na_values="?",
         )
 
 # %% ../nbs/datasets.ipynb #d0f9de45
@@ -149,6 +153,17 @@ def fetch_url(url: str, folder: Path) -> Path:
         raise ConnectionError(f"Could not download {url}: {error}") from error
     return file
 
+# %% ../nbs/datasets.ipynb #b32a497a
+NAMES_FILE = files("commonentropy") / "data" / "files" / "tuebingen-names.csv"
+
+
+@cache
+def variable_names() -> dict[tuple[int, int], tuple[str, str]]:
+    "The names of the cause and the effect, by a pair's number and its number of rows."
+    with NAMES_FILE.open("rb") as file:
+        listed = pd.read_csv(file, comment="#").itertuples(index=False, name=None)
+    return {(pair, rows): (cause, effect) for pair, rows, cause, effect in listed}
+
 # %% ../nbs/datasets.ipynb #4123dc02
 @dataclass(frozen=True, eq=False)
 class Pair:
@@ -162,6 +177,8 @@ class Pair:
         The observations.
     weight : float or None
         Its official weight; the cdt copy has none.
+    names : (str, str) or None
+        What the cause and the effect are, if the collection says.
 
     Examples
     --------
@@ -173,6 +190,11 @@ class Pair:
     cause: Array
     effect: Array
     weight: float | None
+
+    @property
+    def names(self) -> tuple[str, str] | None:
+        "What the cause and the effect are, if the collection says."
+        return variable_names().get((self.number, len(self.cause)))
 
     def __repr__(self) -> str:
         return f"Pair {self.number}: {len(self.cause):,} rows"
@@ -293,8 +315,9 @@ def load_tuebingen(path: str | os.PathLike[str] | None = None, *, source: str = 
 
     Examples
     --------
-    >>> ce.datasets.load_tuebingen()[7]  # doctest: +SKIP
-    Pair 7: 4,177 rows
+    >>> pair = ce.datasets.load_tuebingen()[7]  # doctest: +SKIP
+    >>> pair, pair.names  # doctest: +SKIP
+    (Pair 7: 4,177 rows, ('Age', 'Diameter'))
     """
     source = check_choice("source", source, ("auto", "cdt", "official"))
     if path is None:

@@ -116,3 +116,12 @@ def test_the_cdt_copy_gets_official_numbers(cache, tmp_path, monkeypatch):
     pairs = ce.datasets.load_tuebingen()
     own_numbers = {number: pairs[number].cause[0] for number in (1, 51, 56, 70, 72, 104)}
     assert own_numbers == {1: 1, 51: 51, 56: 52, 70: 66, 72: 67, 104: 99}
+
+
+def test_a_pair_is_named_only_if_it_is_the_official_one():
+    def pair(number, rows):
+        return ce.datasets.Pair(number, [0.0] * rows, [0.0] * rows, None)
+
+    assert pair(7, 4177).names == ("Age", "Diameter")
+    assert pair(47, 254).names == ("Type of day", "Number of cars")  # the file has the effect first
+    assert pair(7, 500).names is None

@@ -2,19 +2,31 @@
 
 import importlib
 import json
+import os
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from pathlib import Path
+from unittest import mock
 
 import nbformat
 import pandas as pd
 import pytest
 from project import NBS
 
+from commonentropy.entropicpc import entropic_pc
+from commonentropy.infergraph import algorithm_2
 from commonentropy.runs.digests import code_digest
-from commonentropy.runs.records import notebooks_with_records, read_record, recorded
+from commonentropy.runs.records import (
+    borrowed_record,
+    notebooks_with_records,
+    read_record,
+    recorded,
+)
 from commonentropy.runs.runner import run_trials
+from commonentropy.separators import CHECKS
+from commonentropy.studies import accuracy_study, discovery_study
 
 RECORDS = sorted(NBS.glob("**/results/*.json"))
 
@@ -185,3 +197,48 @@ def test_the_command_finds_the_notebooks_of_a_record():
     assert found == ["04_mediator.ipynb", "00_scorecard.ipynb"]
     with pytest.raises(ValueError, match="mediatr"):
         notebooks_with_records(NBS, ["mediatr"])
+
+
+def test_a_borrowed_record_is_outdated_when_its_imports_change(capsys):
+    digest_of()
+    run = importlib.import_module("own_code.top").run
+    source = Path("own_code/uses.py")
+    source.write_text(
+        "import pandas, own_code.top as t\ndef table(): return pandas.DataFrame([t.run(1)])"
+    )
+    importlib.invalidate_caches()
+    recorded("run", importlib.import_module("own_code.uses").table, replay={})
+    assert borrowed_record("run").iloc[0, 0] == run(1) and not capsys.readouterr().out
+    digest_of("x + 0", "x + 1")
+    borrowed_record("run")
+    assert "outdated" in capsys.readouterr().out
+
+
+def check_study(name, study):
+    """Replay one of the project's own records, as its notebook does under `make test`."""
+    facts = read_record(name, NBS / "studies" / "results").attrs
+    with chdir(NBS / "studies"), mock.patch.dict(os.environ, COMMONENTROPY_REPLAY="check"):
+        recorded(name, study, **facts["settings"], replay=facts["replay"])
+
+
+def test_an_inverted_algorithm_2_fails_the_replay_of_study_3(monkeypatch):
+    def inverted(*arguments):
+        decision = algorithm_2(*arguments)
+        return decision._replace(graph="latent" if decision.graph == "causal" else "causal")
+
+    check_study("accuracy", accuracy_study)
+    monkeypatch.setattr("commonentropy.studies.accuracy.algorithm_2", inverted)
+    with pytest.raises(AssertionError, match="RERUN=accuracy"):
+        check_study("accuracy", accuracy_study)
+
+
+def test_an_added_check_fails_the_replay_of_study_7(monkeypatch):
+    def stricter(data, **options):
+        return entropic_pc(
+            data, checks=[*CHECKS, lambda one: one.rows >= 200 * one.strata], **options
+        )
+
+    check_study("discovery_default", discovery_study)
+    monkeypatch.setattr("commonentropy.studies.discovery.entropic_pc", stricter)
+    with pytest.raises(AssertionError, match="RERUN=discovery_default"):
+        check_study("discovery_default", discovery_study)

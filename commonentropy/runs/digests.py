@@ -65,8 +65,8 @@ def spelled(node: object) -> str:
 
 # %% ../../nbs/runs/00_digests.ipynb #d8cc862c
 Dotted = tuple[str, ...]
-Function = ast.FunctionDef | ast.Lambda
-Scope = Function | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
+FunctionNode = ast.FunctionDef | ast.Lambda
+Scope = FunctionNode | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 
 
 def assigned_names(node: ast.AST) -> set[str]:
@@ -219,7 +219,7 @@ def add_cell_function(function: FunctionType, reach: Reach, above: tuple[int, ..
     "Keep a function that was typed into a cell, and describe the values that it uses."
     code, described = function.__code__, []
     cell = without_prose("".join(linecache.getlines(code.co_filename)))
-    nodes = [n for n in ast.walk(cell) if isinstance(n, Function) and starts_at(n, code)]
+    nodes = [n for n in ast.walk(cell) if isinstance(n, FunctionNode) and starts_at(n, code)]
     if not nodes:
         raise ValueError(f"The source of {function.__name__} is lost: define it in a cell or file.")
     values = {**function.__globals__, **inspect.getclosurevars(function).nonlocals}
@@ -237,7 +237,7 @@ def add_cell_function(function: FunctionType, reach: Reach, above: tuple[int, ..
     return digest([*map(spelled, nodes), *described, defaults])
 
 
-def starts_at(node: Function, code: CodeType) -> bool:
+def starts_at(node: FunctionNode, code: CodeType) -> bool:
     "Whether this definition is the source of `code`."
     first_line = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
     return (first_line, getattr(node, "name", "<lambda>")) == (code.co_firstlineno, code.co_name)
@@ -288,6 +288,19 @@ def code_digest(*things: object) -> str:
     reach = Reach()
     described = add_value(things, reach)
     return digest([described, *sorted(follow(reach))])
+
+# %% ../../nbs/runs/00_digests.ipynb #b79a8f7c
+def imported_code(function: object) -> list[str]:
+    "The full names through which a function reaches this package or your own modules."
+    reach = Reach()
+    add_value(function, reach)
+    return sorted({".".join(module + name) for module, name in reach.waiting if own_file(module)})
+
+
+def imported_digest(names: Iterable[str]) -> str:
+    "A digest of the code that these full names reach."
+    paths = [tuple(name.split(".")) for name in names]
+    return digest(sorted(follow(Reach(waiting=[(path[:1], path[1:]) for path in paths]))))
 
 # %% ../../nbs/runs/00_digests.ipynb #18980b9b
 SESSION_START = time.time_ns()

@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .digests import code_digest
+from .digests import code_digest, imported_code, imported_digest
 from ..saving import save_bytes
 from ..validation import check_choice, check_jobs
 
@@ -75,7 +75,7 @@ def read_record(name: str, folder: str | os.PathLike[str] = RESULTS) -> pd.DataF
     return table
 
 # %% ../../nbs/runs/01_records.ipynb #d4420c6d
-TOLERANCE = 1e-4
+REPLAY_TOLERANCE = 1e-4
 
 
 def same_cells(column: "pd.Series[Any]", cell: str, tolerance: float) -> "pd.Series[bool]":
@@ -87,7 +87,7 @@ def same_cells(column: "pd.Series[Any]", cell: str, tolerance: float) -> "pd.Ser
 
 
 def first_stray_row(
-    fresh: pd.DataFrame, stored: pd.DataFrame, tolerance: float = TOLERANCE
+    fresh: pd.DataFrame, stored: pd.DataFrame, tolerance: float = REPLAY_TOLERANCE
 ) -> dict[Any, Any] | None:
     "The first row of `fresh` that `stored` does not hold, if there is one."
     for row in fresh.to_dict("records"):
@@ -130,6 +130,11 @@ class Run:
             return {"replay": as_json(self.replays)}
         return {"no_replay": self.no_replay} if self.no_replay else {}
 
+    def imports(self) -> Facts:
+        "What the run imports, and the digest that this has today."
+        names = imported_code(self.compute)
+        return {"imports": names, "imports_digest": imported_digest(names)}
+
     def replay(self) -> bytes:
         "The rows of the replay, computed afresh."
         token = REPLAYING.set(True)
@@ -167,7 +172,7 @@ def make_record(run: Run, code: str) -> None:
     facts = {"settings": as_json(run.settings), "hardware": hardware(), "seconds": seconds}
     write_facts(run.name, {**facts, "code": code})
     keep_replay(run)  # after the facts, so that a mistake in the replay does not lose the run
-    write_facts(run.name, {**facts, "code": code, **run.declared()})
+    write_facts(run.name, {**facts, "code": code, **run.imports(), **run.declared()})
 
 # %% ../../nbs/runs/01_records.ipynb #da461250
 def refresh_command(name: str) -> str:
@@ -198,6 +203,8 @@ def confirm_record(run: Run, code: str) -> None:
         confirmed_before = same_replay and code == old.get("confirmed")
         if confirmed_before or not stray_row(run, run.replay()):
             facts["confirmed"] = code
+    if code in (facts["code"], facts.get("confirmed")):
+        facts |= run.imports()
     write_facts(run.name, {**facts, **run.declared()})
 
 # %% ../../nbs/runs/01_records.ipynb #4a83640c
@@ -214,6 +221,14 @@ def say_outdated(name: str, replayable: bool) -> None:
         shown = {"text/plain": text, "text/markdown": f"> ⚠ {text}"}
         display(shown, raw=True, metadata={"outdated_record": name})  # type: ignore[no-untyped-call]
 
+
+def borrowed_record(name: str) -> pd.DataFrame:
+    "Another notebook's record, with a notice if the code that it imports has changed."
+    record = read_record(name)
+    if record.attrs.get("imports_digest") != imported_digest(record.attrs.get("imports", [])):
+        say_outdated(name, "replay" in record.attrs)
+    return record
+
 # %% ../../nbs/runs/01_records.ipynb #c98ab730
 def recorded(
     name: str,
@@ -222,7 +237,7 @@ def recorded(
     *,
     replay: Overrides | Sequence[Overrides] = (),
     replay_ignores: Sequence[str] = (),
-    replay_tolerance: float = TOLERANCE,
+    replay_tolerance: float = REPLAY_TOLERANCE,
     no_replay: str | None = None,
     **settings: object,
 ) -> pd.DataFrame:
@@ -263,7 +278,7 @@ def notebooks_with_records(root: Path, names: Sequence[str] = ()) -> list[Path]:
     for name in ["*"] if not names or "all" in names else names:
         folders = {file.parent.parent for file in root.glob(f"**/{RESULTS}/{name}.json")}
         texts = {p: p.read_text(encoding="utf-8") for f in folders for p in f.glob("*.ipynb")}
-        readers = [p for p in texts if "recorded(" in texts[p] or "read_record(" in texts[p]]
+        readers = [p for p in texts if "recorded(" in texts[p] or "borrowed_record(" in texts[p]]
         if not readers:
             raise ValueError(f"No notebook under {root} has a record named {name!r}.")
         naming = [p for p in readers if f'\\"{name}\\"' in texts[p]]
@@ -287,9 +302,12 @@ def execute_notebook(path: Path) -> list[str]:
         coalesce_streams=True,
     ).execute()
     notebook.metadata = metadata
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    for output in outputs:  # a widget without its kernel shows an error, so keep its stand-in
+        output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     text = nbformat.writes(notebook) + "\n"  # type: ignore[no-untyped-call]
     save_bytes(text.encode(), path, overwrite=True)
-    notes = [out.get("metadata", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
+    notes = [output.get("metadata", {}) for output in outputs]
     return [note["outdated_record"] for note in notes if "outdated_record" in note]
 
 # %% ../../nbs/runs/01_records.ipynb #715a483e

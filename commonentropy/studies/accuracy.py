@@ -7,29 +7,33 @@ __all__ = ['accuracy_study', 'plot_accuracy', 'accuracy_panel']
 
 # %% ../../nbs/studies/03_accuracy.ipynb #8d14cf03
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from ..data.synthetic import pair_model, sample_table
-from ..display.plots import colour, panels, themed
-from ..infergraph import infer_graph
-from ..information import simpler_entropy
-from ..latentsearch import paper_estimate
-from ..parallel import Progress
-from ..runs.runner import run_trials
+from ..display.plots import panels, themed
+from ..infergraph import algorithm_2, infer_graph, paper_threshold
+from ..runs.runner import RunOptions, check_own_methods, each, run_trials, study
 from commonentropy.validation import (
-    Seed,
     TableLike,
     check_choice,
     check_integer,
     check_number,
     check_table,
 )
-from ..verdicts.thresholds import PAPER_RATIO
-from ..widgets.panel import Panel, Settings, number, numbers, several, study_panel
+from commonentropy.widgets.panel import (
+    Panel,
+    Settings,
+    method_colours,
+    number,
+    numbers,
+    several,
+    study_panel,
+)
 
 # %% ../../nbs/studies/03_accuracy.ipynb #ad571a84
 def bits_at(max_entropy: float | str, states: int) -> float:
@@ -58,15 +62,21 @@ def observed(table: TableLike, n_samples: int | str, rng: np.random.Generator) -
     return sample_table(table, int(n_samples), rng=rng)
 
 # %% ../../nbs/studies/03_accuracy.ipynb #34daeeae
-ANSWERS = ["latent", "causal", "independent", "undecided"]
+METHODS = ("paper", "auto")
+ANSWERS = ("latent", "causal", "independent", "undecided")
+OwnMethods = Mapping[str, Callable[[pd.DataFrame], str]]
 
 
-def answer(table: TableLike, method: str, rng: np.random.Generator) -> str:
-    "What InferGraph says with its default threshold."
-    if check_choice("methods", method, ("paper", "auto")) == "auto":
+def answer(table: TableLike, method: str, own_methods: OwnMethods, rng: np.random.Generator) -> str:
+    "What one method says of a table."
+    if method == "paper":
+        p = check_table(table).p
+        return algorithm_2(p, paper_threshold(p), rng).graph
+    if method == "auto":
         return infer_graph(table, rng=rng).graph
-    p = check_table(table).p
-    return "causal" if paper_estimate(p, rng) > PAPER_RATIO * simpler_entropy(p) else "latent"
+    return check_choice(
+        f"the answer of {method!r}", own_methods[method](pd.DataFrame(np.asarray(table))), ANSWERS
+    )
 
 
 def accuracy_trial(
@@ -76,12 +86,13 @@ def accuracy_trial(
     n_samples: str,
     method: str,
     graph: str,
+    own_methods: OwnMethods,
     rng: np.random.Generator,
 ) -> dict[str, str]:
     "Draw one table from `graph`, and return the answer."
     bound = bits_at(max_entropy, check_integer("states", states, 2, 128))
     model = pair_model(graph, states, max_entropy=bound, rng=rng)
-    return {"answer": answer(observed(model.table, n_samples, rng), method, rng)}
+    return {"answer": answer(observed(model.table, n_samples, rng), method, own_methods, rng)}
 
 # %% ../../nbs/studies/03_accuracy.ipynb #869e8511
 def tally(trials: pd.DataFrame) -> pd.DataFrame:
@@ -94,17 +105,16 @@ def tally(trials: pd.DataFrame) -> pd.DataFrame:
     return groups.mean().assign(tables=groups.size()).reset_index()
 
 # %% ../../nbs/studies/03_accuracy.ipynb #c59b7bef
+@study
 def accuracy_study(
     *,
     states: Sequence[int] = (3, 4, 6),
     max_entropy: Sequence[float | str] = (1,),
     n_samples: Sequence[int | str] = ("known",),
-    methods: Sequence[str] = ("paper", "auto"),
+    methods: Sequence[str] = METHODS,
+    own_methods: OwnMethods | None = None,
     trials: int = 10,
-    rng: Seed = 0,
-    n_jobs: int | None = 1,
-    progress: Progress = False,
-    cache: bool = True,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Measure how often `infer_graph` is right on latent and on triangle tables.
 
@@ -116,6 +126,9 @@ def accuracy_study(
         Bounds on H(Z): bits, or multiples of log₂ n written like ``"0.5*log(n)"``.
     n_samples : list of int or "known"
     methods : list of {"paper", "auto"}
+    own_methods : mapping of str to callable, optional
+        Your own methods by name. Each is given a table of counts (of probabilities, if "known")
+        and returns "latent", "causal", "independent" or "undecided".
     trials, rng, n_jobs, progress, cache
         As in `run_trials`. Each case gets `trials` tables from each graph.
 
@@ -131,17 +144,17 @@ def accuracy_study(
     >>> results.right.tolist()
     [1.0, 1.0]
     """
-    grid = {"states": states, "max_entropy": max_entropy, "n_samples": n_samples}
-    answers = run_trials(
-        accuracy_trial,
-        {**grid, "method": methods, "graph": ("latent", "triangle")},
-        trials=trials,
-        paired=("n_samples", "method"),
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
-        cache=cache,
-    )
+    own = check_own_methods(own_methods, METHODS)
+    ours = [] if own and not len(methods) else each("methods", methods, METHODS)
+    grid: Settings = {
+        "states": states,
+        "max_entropy": max_entropy,
+        "n_samples": n_samples,
+        "method": [*ours, *own],
+        "graph": ("latent", "triangle"),
+    }
+    paired, fixed = ("n_samples", "method"), {"own_methods": own}
+    answers = run_trials(accuracy_trial, grid, trials=trials, fixed=fixed, paired=paired, **options)
     return tally(answers.astype({"max_entropy": str, "n_samples": str}))
 
 # %% ../../nbs/studies/03_accuracy.ipynb #860626e7
@@ -159,12 +172,12 @@ def plot_accuracy(results: pd.DataFrame) -> list[Axes]:
     titles = results.max_entropy.map("H(Z) ≤ {}".format)
     if along == "n_samples":
         titles = results.states.map("{} states, ".format) + titles
-    count = titles.nunique()
+    count, shades = titles.nunique(), method_colours(results.method, METHODS)
     _, axs = panels(math.ceil(count / 3), min(count, 3), sharey=True)
     for ax, (title, case) in zip(axs, results.groupby(titles, sort=False), strict=False):
         for method, rows in case.astype({along: str}).groupby("method", sort=False):
             right = rows.pivot_table("right", along, "graph", sort=False)
-            shade = colour(str(method))
+            shade = shades[str(method)]
             ax.plot(right.index, right.mean(axis=1), "o-", color=shade, label=f"{method}: all")
             for graph, style in [("latent", "--"), ("triangle", ":")]:
                 ax.plot(right.index, right[graph], style, color=shade, lw=1, label=f"{graph} only")
@@ -189,19 +202,19 @@ SAMPLES: Settings = {
     "trials": 25,
 }
 
-# %% ../../nbs/studies/03_accuracy.ipynb #4b38900e
+# %% ../../nbs/studies/03_accuracy.ipynb #143a6fc9
 def accuracy_panel() -> Panel:
-    """Return controls for `accuracy_study`.
+    """Return controls for `accuracy_study`, to show as the last line of a cell.
 
     Examples
     --------
-    >>> panel = ce.studies.accuracy_panel()  # shows itself as the last line of a cell
+    >>> panel = ce.studies.accuracy_panel()
     """
     controls = {
         "states": numbers("States n"),
         "max_entropy": numbers("H(Z) at most", number_or_word),
         "n_samples": numbers("Rows", number_or_word),
-        "methods": several("Methods", ["paper", "auto"]),
+        "methods": several("Methods", METHODS),
         "trials": number("Tables per graph"),
     }
     more = {"entropies": ENTROPIES, "samples": SAMPLES}

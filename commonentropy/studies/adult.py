@@ -8,7 +8,7 @@ __all__ = ['adult_study', 'plot_adult', 'adult_panel']
 # %% ../../nbs/studies/09_adult.ipynb #cd8133a4
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Literal
+from typing import Literal, Unpack
 
 import ipywidgets as widgets
 import numpy as np
@@ -21,8 +21,7 @@ from ..display.plots import panels, themed
 from ..entropicpc import entropic_pc
 from ..graphs.causalgraph import KIND_WORDS, CausalGraph
 from ..graphs.knowledge import Knowledge
-from ..parallel import Progress
-from ..runs.runner import each, run_trials
+from ..runs.runner import RunOptions, each, run_trials, study
 from .discovery import named_test
 from ..validation import Seed, check_choice, check_integer, check_rng
 from ..widgets.panel import Control, Panel, Settings, choice, several, study_panel
@@ -39,7 +38,7 @@ CODINGS, MISSING = ("raw", "bands"), ("skip", "level", "drop")
 def adult_table(
     columns: Sequence[str], coding: str, missing: str, n_samples: int | None, rng: Seed
 ) -> pd.DataFrame:
-    """Return ADULT as prepared by these settings."""
+    "ADULT as prepared by these settings."
     table = load_adult(raw=check_choice("coding", coding, CODINGS) == "raw")
     table = table[each("columns", columns, COLUMNS)]
     if table.shape[1] < 2:
@@ -50,11 +49,8 @@ def adult_table(
         table = table.dropna()
     if n_samples is None:
         return table
-    return table.iloc[
-        check_rng(rng).permutation(len(table))[
-            : check_integer("n_samples", n_samples, 2, len(table))
-        ]
-    ]
+    size = check_integer("n_samples", n_samples, 2, len(table))
+    return table.iloc[check_rng(rng).permutation(len(table))[:size]]
 
 # %% ../../nbs/studies/09_adult.ipynb #6eb3fc4d
 def adult_trial(
@@ -67,7 +63,7 @@ def adult_trial(
     alpha: float | None,
     rng: np.random.Generator,
 ) -> list[dict[str, object]]:
-    """Learn one graph, and return the kind of edge between each pair of columns."""
+    "Learn one graph, and return the kind of edge between each pair of columns."
     level = {} if alpha is None else {"alpha": alpha}
     known, tested = Knowledge(tiers=tiers), named_test(test, table)
     shared: Settings = {"knowledge": known, "test": tested, "n_jobs": 1, "progress": False, **level}
@@ -83,7 +79,7 @@ def adult_trial(
 
 
 def adult_graphs(results: pd.DataFrame) -> dict[str, CausalGraph]:
-    """Return the graph of each algorithm in a table of results."""
+    "The graph of each algorithm in a table of results."
     kinds = {word: kind for kind, word in KIND_WORDS.items()}
     edges = results.assign(kind=results.kind.map(kinds)).dropna()
     return {
@@ -95,6 +91,7 @@ def adult_graphs(results: pd.DataFrame) -> dict[str, CausalGraph]:
     }
 
 # %% ../../nbs/studies/09_adult.ipynb #18ef00ee
+@study
 def adult_study(
     *,
     columns: Sequence[str] = CATEGORIES,
@@ -105,10 +102,7 @@ def adult_study(
     method: str = "paper",
     coding: str = "raw",
     missing: str = "skip",
-    rng: Seed = 0,
-    n_jobs: int | None = 1,
-    progress: Progress = False,
-    cache: bool = True,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Learn the graph of ADULT with PC and with EntropicPC.
 
@@ -142,12 +136,10 @@ def adult_study(
     >>> results.kind.tolist()
     ['undirected', 'undirected']
     """
-    table = adult_table(columns, coding, missing, n_samples, rng)
+    table = adult_table(columns, coding, missing, n_samples, options.get("rng", 0))
     fixed = {"table": table, "method": method, "tiers": tiers, "test": test, "alpha": alpha}
     grid = {"algorithm": ["PC", "EntropicPC"]}
-    results = run_trials(
-        adult_trial, grid, fixed=fixed, rng=rng, n_jobs=n_jobs, progress=progress, cache=cache
-    )
+    results = run_trials(adult_trial, grid, fixed=fixed, **options)
     return results.drop(columns="trial")
 
 # %% ../../nbs/studies/09_adult.ipynb #86dec9b3
@@ -192,7 +184,7 @@ OURS: Settings = {
 
 # %% ../../nbs/studies/09_adult.ipynb #a5606632
 def tiers_control() -> Control:
-    """Return a text box for tiers."""
+    "A text box for tiers."
 
     def read(text: str) -> tuple[tuple[str, ...], ...]:
         tiers = (tuple(tier.replace(",", " ").split()) for tier in text.split(";"))
@@ -205,11 +197,11 @@ def tiers_control() -> Control:
 
 # %% ../../nbs/studies/09_adult.ipynb #7794c5f3
 def adult_panel() -> Panel:
-    """Return controls for `adult_study`.
+    """Return controls for `adult_study`, to show as the last line of a cell.
 
     Examples
     --------
-    >>> panel = ce.studies.adult_panel()  # shows itself as the last line of a cell
+    >>> panel = ce.studies.adult_panel()
     """
     levels = (0.0001, 0.001, 0.01, 0.05, 0.1, 0.2)
     sizes = (100, 200, 500, 1000, 2000, 5000, 10_000, 20_000)

@@ -7,6 +7,7 @@ __all__ = ['binary_study', 'plot_binary', 'binary_panel']
 
 # %% ../../nbs/studies/05_binary.ipynb #c7b70270
 from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,8 @@ from ..bounds import binary_common_entropy
 from ..data.synthetic import pair_model
 from ..display.plots import panels, themed
 from ..information import binary_entropy, shannon
-from ..parallel import Progress
-from ..runs.runner import run_trials
-from ..validation import Array, Seed, check_integer, check_number
+from ..runs.runner import RunOptions, run_trials, study
+from ..validation import Array, check_integer, check_number
 from ..widgets.panel import Panel, Settings, number, numbers, study_panel
 
 # %% ../../nbs/studies/05_binary.ipynb #14339799
@@ -47,16 +47,14 @@ def binary_trial(
     return {"recognised": float(np.mean(binary_common_entropy(np.array(tables)) > entropy))}
 
 # %% ../../nbs/studies/05_binary.ipynb #1aaddc46
+@study
 def binary_study(
     *,
     latent_states: Sequence[int] = (2, 3),
     concentrations: Sequence[float] = (0.2, 1.0),
     entropies: Sequence[float] = (0.001, 0.01, 0.1, 0.3, 1.0),
     trials: int = 6,
-    rng: Seed = 0,
-    n_jobs: int | None = 1,
-    progress: Progress = False,
-    cache: bool = True,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Measure how often G(X,Y) > H(Z) for binary X and Y in the triangle graph.
 
@@ -83,9 +81,7 @@ def binary_study(
     [0.0, 0.0, 0.0, 0.0]
     """
     grid = {"latent_states": latent_states, "concentration": concentrations, "entropy": entropies}
-    shares = run_trials(
-        binary_trial, grid, trials=trials, rng=rng, n_jobs=n_jobs, progress=progress, cache=cache
-    )
+    shares = run_trials(binary_trial, grid, trials=trials, **options)
     cases = shares.groupby(list(grid), sort=False)[["recognised"]]
     return cases.mean().assign(tables=TABLES_PER_TRIAL * trials).reset_index()
 
@@ -120,11 +116,11 @@ PAPER: Settings = {
 
 # %% ../../nbs/studies/05_binary.ipynb #77adcf0e
 def binary_panel() -> Panel:
-    """Return controls for `binary_study`.
+    """Return controls for `binary_study`, to show as the last line of a cell.
 
     Examples
     --------
-    >>> panel = ce.studies.binary_panel()  # shows itself as the last line of a cell
+    >>> panel = ce.studies.binary_panel()
     """
     controls = {
         "latent_states": numbers("States of Z"),

@@ -7,6 +7,7 @@ __all__ = ['conjecture_study', 'plot_conjecture', 'conjecture_panel']
 
 # %% ../../nbs/studies/02_conjecture.ipynb #7086a361
 from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,9 @@ from ..display.plots import colour, panels, themed
 from ..estimation import quick_pieces
 from ..information import renyi, simpler_entropy
 from ..latentsearch import PAPER_MAX_CMI, paper_estimate
-from ..parallel import Progress
-from ..runs.runner import run_trials
-from ..validation import Seed, check_choice, check_integer, check_number
-from ..verdicts.steering import read, standard_order
+from ..runs.runner import RunOptions, run_trials, study
+from ..validation import check_choice, check_integer, check_number
+from ..verdicts.steering import simplest_latent, standard_order
 from ..widgets.panel import Panel, Settings, choice, number, numbers, study_panel
 
 # %% ../../nbs/studies/02_conjecture.ipynb #4005943c
@@ -33,14 +33,12 @@ def conjecture_trial(
     check_integer("states", states, 2, 128)
     bound = max_entropy if graph == "triangle" else None
     p = standard_order(pair_model(graph, states, max_entropy=bound, rng=rng).table).p
-    swept, upper, ceiling = (
-        paper_estimate(p, rng),
-        renyi(quick_pieces(p).weights),
-        simpler_entropy(p),
-    )
+    swept = paper_estimate(p, rng)
+    upper = renyi(quick_pieces(p).weights)
+    ceiling = simpler_entropy(p)
     found = {
         "paper": swept if np.isfinite(swept) else ceiling,
-        "steered": min(upper, read(p, PAPER_MAX_CMI, rng).entropy),
+        "steered": min(upper, simplest_latent(p, PAPER_MAX_CMI, rng).entropy),
         "upper": upper,
         "lower": lower_bound(p, effort=0.3),
     }
@@ -48,16 +46,14 @@ def conjecture_trial(
     return ratios | {"feasible": bool(np.isfinite(swept))}
 
 # %% ../../nbs/studies/02_conjecture.ipynb #87812e3c
+@study
 def conjecture_study(
     *,
     states: Sequence[int] = (2, 4, 8),
     graph: str = "triangle",
     max_entropy: float = 1.0,
     trials: int = 15,
-    rng: Seed = 0,
-    n_jobs: int | None = 1,
-    progress: Progress = False,
-    cache: bool = True,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Measure G / min(H(X), H(Y)) on random causal tables.
 
@@ -87,16 +83,7 @@ def conjecture_study(
         "graph": check_choice("graph", graph, ("triangle", "direct")),
         "max_entropy": check_number("max_entropy", max_entropy, 0, open_low=True),
     }
-    return run_trials(
-        conjecture_trial,
-        {"states": states},
-        trials=trials,
-        fixed=fixed,
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
-        cache=cache,
-    )
+    return run_trials(conjecture_trial, {"states": states}, trials=trials, fixed=fixed, **options)
 
 # %% ../../nbs/studies/02_conjecture.ipynb #a5907d53
 ALPHAS = (0.3, 0.5, 0.7, 0.8, 0.9)
@@ -144,11 +131,11 @@ PAPER: Settings = {"states": (2, 4, 8, 16), "max_entropy": 1.0, "trials": 1000}
 
 # %% ../../nbs/studies/02_conjecture.ipynb #02af0060
 def conjecture_panel() -> Panel:
-    """Return controls for `conjecture_study`.
+    """Return controls for `conjecture_study`, to show as the last line of a cell.
 
     Examples
     --------
-    >>> panel = ce.studies.conjecture_panel()  # shows itself as the last line of a cell
+    >>> panel = ce.studies.conjecture_panel()
     """
     controls = {
         "states": numbers("States n"),

@@ -7,8 +7,8 @@ __all__ = ['discovery_study', 'plot_discovery', 'discovery_panel']
 
 # %% ../../nbs/studies/07_discovery.ipynb #ab4154a9
 import math
-from collections.abc import Hashable, Sequence
-from functools import partial
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Unpack
 
 import networkx as nx
 import numpy as np
@@ -21,22 +21,30 @@ from ..data.codes import encode
 from ..data.synthetic import random_dag, random_network
 from ..discovery.independence import Tester, TestLike
 from ..discovery.pipeline import pc
-from ..display.plots import colour, panels, themed
+from ..display.plots import panels, themed
 from ..entropicpc import entropic_pc
 from ..graphs.causalgraph import CausalGraph
 from ..graphs.metrics import shd, skeleton_f1
-from ..parallel import Progress
-from ..runs.runner import each, run_trials
-from ..validation import Seed, check_choice, check_integer
-from ..widgets.panel import Panel, Settings, number, numbers, several, study_panel
+from ..runs.runner import RunOptions, check_own_methods, each, run_trials, study
+from ..validation import check_choice, check_integer
+from commonentropy.widgets.panel import (
+    Panel,
+    Settings,
+    method_colours,
+    number,
+    numbers,
+    several,
+    study_panel,
+)
 
 # %% ../../nbs/studies/07_discovery.ipynb #4c40857d
+METHODS = ("PC", "EntropicPC", "EntropicPC-C", "default")
 SETTINGS = ("g2-pcalg", "g2", "default", "g2-pcalg-full")
 OWN_TESTS: tuple[TestLike, ...] = ("g2-pcalg", "g2", "chi2")
 
 
 def named_test(name: str, data: pd.DataFrame) -> TestLike:
-    """Return one of `pc`'s own tests, or pcalg's with full degrees of freedom as a function."""
+    "One of `pc`'s own tests, or pcalg's with full degrees of freedom as a function."
     if name != "g2-pcalg-full":
         return check_choice("test", name, OWN_TESTS)
     encoded = encode(data)
@@ -51,8 +59,8 @@ def named_test(name: str, data: pd.DataFrame) -> TestLike:
     return test
 
 
-def learned(setting: str, alpha: float, data: pd.DataFrame) -> dict[str, CausalGraph]:
-    """Return the graph that each method of a setting learns."""
+def learn_graphs(setting: str, alpha: float, data: pd.DataFrame) -> dict[str, CausalGraph]:
+    "The graph that each method of a setting learns."
     if setting == "default":
         return {"default": entropic_pc(data, n_jobs=1, progress=False)}
     shared: Settings = {
@@ -71,6 +79,7 @@ def learned(setting: str, alpha: float, data: pd.DataFrame) -> dict[str, CausalG
 SMALL_GRAPHS = {"line": [("X", "Y"), ("Y", "Z")], "collider": [("X", "Y"), ("Z", "Y")]}
 GRAPHS = ("random", *SMALL_GRAPHS)
 POOL = 100_000
+OwnLearners = Mapping[str, Callable[[pd.DataFrame], CausalGraph]]
 
 
 def discovery_trial(
@@ -81,30 +90,33 @@ def discovery_trial(
     nodes: int,
     states: int,
     alpha: float,
+    own_methods: OwnLearners,
     rng: np.random.Generator,
 ) -> list[dict[str, object]]:
-    """Draw a network and a sample from it, and score each method of a setting."""
+    "Draw a network and a sample from it, and score each method of a setting."
     dag: nx.DiGraph[Hashable]
     dag = random_dag(nodes, rng=rng) if graph == "random" else nx.DiGraph(SMALL_GRAPHS[graph])
     pool = random_network(dag, states=states, rng=rng).sample(POOL, rng=rng)
     data = pool[: check_integer("n_samples", n_samples, 2, POOL)].astype("category")
-    found = learned(setting, alpha, data)
+    if setting == "own":
+        found = {name: method(data.copy()) for name, method in own_methods.items()}
+    else:
+        found = learn_graphs(setting, alpha, data)
     return [{"method": m, "f1": skeleton_f1(g, dag), "shd": shd(g, dag)} for m, g in found.items()]
 
 # %% ../../nbs/studies/07_discovery.ipynb #ad45fd39
+@study
 def discovery_study(
     *,
     graphs: Sequence[str] = ("random",),
     n_samples: Sequence[int] = (1000, 5000),
     settings: Sequence[str] = SETTINGS[:3],
+    own_methods: OwnLearners | None = None,
     nodes: int = 6,
     states: int = 8,
     alpha: float = 0.05,
     trials: int = 6,
-    rng: Seed = 0,
-    n_jobs: int | None = 1,
-    progress: Progress = False,
-    cache: bool = True,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Score PC, EntropicPC, EntropicPC-C and our default on samples from known networks.
 
@@ -116,6 +128,9 @@ def discovery_study(
         Sample sizes, up to 100,000.
     settings : list of {"g2-pcalg", "g2-pcalg-full", "g2", "default"}
         The three published methods with one of three tests, or `entropic_pc` with no options.
+    own_methods : mapping of str to callable, optional
+        Your own methods by name. Each is given the same DataFrames, and returns a `CausalGraph`.
+        Their rows have the setting "own".
     nodes, states : int
         The size of a random DAG, and the number of states of every node.
     alpha : float
@@ -135,34 +150,38 @@ def discovery_study(
     >>> results.method.unique().tolist()
     ['PC', 'EntropicPC', 'EntropicPC-C']
     """
-    grid = {
+    own = check_own_methods(own_methods, METHODS)
+    ours = [] if own and not len(settings) else each("settings", settings, SETTINGS)
+    grid: Settings = {
         "graph": each("graphs", graphs, GRAPHS),
         "n_samples": n_samples,
-        "setting": each("settings", settings, SETTINGS),
+        "setting": [*ours, "own"] if own else ours,
     }
-    fixed = {"nodes": check_integer("nodes", nodes, 2), "states": states, "alpha": alpha}
-    run = partial(run_trials, rng=rng, n_jobs=n_jobs, progress=progress, cache=cache)
-    return run(discovery_trial, grid, trials=trials, fixed=fixed, paired=["n_samples", "setting"])
+    check_integer("nodes", nodes, 2)
+    fixed = {"nodes": nodes, "states": states, "alpha": alpha, "own_methods": own}
+    paired = ["n_samples", "setting"]
+    return run_trials(discovery_trial, grid, trials=trials, fixed=fixed, paired=paired, **options)
 
 # %% ../../nbs/studies/07_discovery.ipynb #7f755cf7
-LINE_STYLES = {"g2-pcalg": "-", "g2-pcalg-full": ":", "g2": "--", "default": "-"}
+LINE_STYLES = {"g2-pcalg": "-", "g2-pcalg-full": ":", "g2": "--"}
 SCORES = {"f1": "Skeleton F1", "shd": "SHD"}
 
 
 def draw_scores(results: pd.DataFrame, score: str, ax: Axes) -> None:
-    """Draw the cumulative distribution of a score for each setting and method."""
+    "Draw the cumulative distribution of a score for each setting and method."
     right = 1 if score == "f1" else results.shd.max() + 1
+    shades = method_colours(results.method, METHODS)
     for (setting, method), found in results.groupby(["setting", "method"], sort=False):
         values, name = np.sort(found[score]), str(method)
         shares = np.arange(len(values) + 1) / len(values)
         ax.step(
             [0, *values, right],
             [*shares, 1],
-            LINE_STYLES[str(setting)],
+            LINE_STYLES.get(str(setting), "-"),
             where="post",
-            color=colour(name),
+            color=shades[name],
             linewidth={"PC": 3.0, "EntropicPC": 2.0, "EntropicPC-C": 1.0}.get(name, 1.6),
-            label="our default" if name == "default" else f"{name}, {setting}",
+            label=f"{name}, {setting}" if setting in LINE_STYLES else name,
         )
     ax.set_xlabel(SCORES[score])
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=score == "shd"))
@@ -208,29 +227,29 @@ PAPER_SMALL: Settings = {
 
 
 def discovery_summary(results: pd.DataFrame) -> pd.DataFrame:
-    """Return the mean F1 and SHD of each method, with a column for each sample size."""
+    "The mean F1 and SHD of each method, with a column for each sample size."
     return results.pivot_table(
         ["f1", "shd"], ["graph", "setting", "method"], "n_samples", sort=False
     )
 
 # %% ../../nbs/studies/07_discovery.ipynb #ec419dc0
 def paired_gain(results: pd.DataFrame, score: str, setting: str, method: str) -> pd.DataFrame:
-    """Return a method's mean score less PC's, with the half-width of its 95% interval."""
+    "A method's mean score less PC's, with the half-width of its 95% interval."
     wide = results.pivot(
         index=["graph", "n_samples", "trial"], columns=["setting", "method"], values=score
     )
-    baseline = wide["g2" if setting == "default" else setting, "PC"]
+    baseline = wide["g2" if setting in ("default", "own") else setting, "PC"]
     difference = (wide[setting, method] - baseline).groupby(["graph", "n_samples"])
     margin = difference.sem() * stdtrit(difference.size().to_numpy() - 1, 0.975)
     return pd.DataFrame({"gain": difference.mean(), "margin": margin})
 
-# %% ../../nbs/studies/07_discovery.ipynb #5d6795cc
+# %% ../../nbs/studies/07_discovery.ipynb #4e1e5734
 def discovery_panel() -> Panel:
-    """Return controls for `discovery_study`.
+    """Return controls for `discovery_study`, to show as the last line of a cell.
 
     Examples
     --------
-    >>> panel = ce.studies.discovery_panel()  # shows itself as the last line of a cell
+    >>> panel = ce.studies.discovery_panel()
     """
     controls = {
         "graphs": several("Graphs", GRAPHS),

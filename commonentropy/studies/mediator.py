@@ -7,6 +7,7 @@ __all__ = ['mediator_study', 'plot_mediator', 'mediator_panel']
 
 # %% ../../nbs/studies/04_mediator.ipynb #8037fc1c
 from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,8 @@ from matplotlib.axes import Axes
 
 from ..display.plots import panels, themed
 from ..information import renyi
-from ..parallel import Progress
-from ..runs.runner import each, run_trials
-from ..validation import MAX_STATES, Seed, check_integer, check_number
+from ..runs.runner import RunOptions, each, run_trials, study
+from ..validation import MAX_STATES, check_integer, check_number
 from ..widgets.panel import Panel, Settings, choice, number, numbers, study_panel
 
 # %% ../../nbs/studies/04_mediator.ipynb #513b1e90
@@ -35,7 +35,7 @@ def concentration_at(concentration: float | str, states: int) -> float:
 def mediator_trial(
     *, states: int, concentration: str, mediator_states: int | None, rng: np.random.Generator
 ) -> dict[str, float]:
-    """Draw a cause and its mediator, and return their entropies."""
+    "Draw a cause and its mediator, and return their entropies."
     check_integer("states", states, 2, MAX_STATES)
     cause = rng.dirichlet(np.ones(states))
     weights = np.full(mediator_states or states, concentration_at(concentration, states))
@@ -43,16 +43,14 @@ def mediator_trial(
     return {"cause_entropy": float(renyi(cause)), "mediator_entropy": float(renyi(mediator))}
 
 # %% ../../nbs/studies/04_mediator.ipynb #e8cf88de
+@study
 def mediator_study(
     *,
     states: Sequence[int] = (4, 8, 16, 32, 64),
     concentrations: Sequence[float | str] = ("0.01/n", "1/n", "1"),
     mediator_states: int | None = None,
     trials: int = 50,
-    rng: Seed = 0,
-    n_jobs: int | None = 1,
-    progress: Progress = False,
-    cache: bool = True,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Measure the entropy of the mediator in random models X → Z → Y.
 
@@ -83,20 +81,11 @@ def mediator_study(
         check_integer("mediator_states", mediator_states, 1, MAX_STATES)
     grid = {"states": states, "concentration": each("concentrations", concentrations)}
     fixed = {"mediator_states": mediator_states}
-    return run_trials(
-        mediator_trial,
-        grid,
-        trials=trials,
-        fixed=fixed,
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
-        cache=cache,
-    )
+    return run_trials(mediator_trial, grid, trials=trials, fixed=fixed, **options)
 
 # %% ../../nbs/studies/04_mediator.ipynb #27b93bea
 def mediator_summary(results: pd.DataFrame) -> pd.DataFrame:
-    """Return the mean, the extremes and the paper's empirical lower bound for each case."""
+    "The mean, the extremes and the paper's empirical lower bound for each case."
     cases = results.groupby(["concentration", "states"], sort=False).mediator_entropy
     summary = cases.agg(["mean", "std", "min", "max"]).reset_index()
     return summary.assign(floor=(summary["mean"] - 5 * summary["std"]) / np.log2(summary.states))
@@ -142,11 +131,11 @@ PAPER: Settings = {
 
 # %% ../../nbs/studies/04_mediator.ipynb #3508a824
 def mediator_panel() -> Panel:
-    """Return controls for `mediator_study`.
+    """Return controls for `mediator_study`, to show as the last line of a cell.
 
     Examples
     --------
-    >>> panel = ce.studies.mediator_panel()  # shows itself as the last line of a cell
+    >>> panel = ce.studies.mediator_panel()
     """
     controls = {
         "states": numbers("States n"),

@@ -9,6 +9,7 @@ __all__ = ['recovery_study', 'plot_recovery', 'recovery_panel']
 import math
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,8 @@ from ..data.synthetic import pair_model
 from ..display.plots import BLUE, GREEN, ORANGE, PURPLE, RED, panels, themed
 from ..information import simpler_entropy, table_information
 from ..latentsearch import PAPER_MAX_CMI, paper_estimate
-from ..parallel import Progress
-from ..runs.runner import run_trials
-from ..validation import Seed, check_integer, check_number
+from ..runs.runner import RunOptions, run_trials, study
+from ..validation import check_integer, check_number
 from ..widgets.panel import Panel, Settings, number, numbers, study_panel
 
 # %% ../../nbs/studies/01_recovery.ipynb #e9b01d31
@@ -41,6 +41,7 @@ def recovery_trial(
     }
 
 # %% ../../nbs/studies/01_recovery.ipynb #1dabeef8
+@study
 def recovery_study(
     *,
     states: Sequence[int] = (2, 4, 8, 16),
@@ -48,10 +49,7 @@ def recovery_study(
     max_entropy: float = 1.0,
     max_cmi: float = PAPER_MAX_CMI,
     trials: int = 15,
-    rng: Seed = 0,
-    n_jobs: int | None = 1,
-    progress: Progress = False,
-    cache: bool = True,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Compare the entropy that the paper's sweep finds with that of a planted confounder.
 
@@ -82,16 +80,9 @@ def recovery_study(
     True
     """
     fixed = {"max_entropy": max_entropy, "max_cmi": check_number("max_cmi", max_cmi, 0)}
+    grid = {"states": states, "max_iter": max_iter}
     return run_trials(
-        recovery_trial,
-        {"states": states, "max_iter": max_iter},
-        trials=trials,
-        fixed=fixed,
-        paired=["max_iter"],
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
-        cache=cache,
+        recovery_trial, grid, trials=trials, fixed=fixed, paired=["max_iter"], **options
     )
 
 # %% ../../nbs/studies/01_recovery.ipynb #73e7839c
@@ -142,13 +133,13 @@ def plot_recovery(results: pd.DataFrame) -> list[Axes]:
 # %% ../../nbs/studies/01_recovery.ipynb #331bc195
 PAPER: Settings = {"states": (2, 4, 8, 16, 32, 64), "max_iter": (500, 2000), "trials": 100}
 
-# %% ../../nbs/studies/01_recovery.ipynb #88e2b1e6
+# %% ../../nbs/studies/01_recovery.ipynb #90c4b4be
 def recovery_panel() -> Panel:
-    """Return controls for `recovery_study`.
+    """Return controls for `recovery_study`, to show as the last line of a cell.
 
     Examples
     --------
-    >>> panel = ce.studies.recovery_panel()  # shows itself as the last line of a cell
+    >>> panel = ce.studies.recovery_panel()
     """
     controls = {
         "states": numbers("States n"),

@@ -9,6 +9,7 @@ __all__ = ['tuebingen_study', 'plot_tuebingen', 'tuebingen_browser', 'tuebingen_
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Unpack
 
 import ipywidgets as widgets
 import numpy as np
@@ -19,11 +20,10 @@ from matplotlib.axes import Axes
 from ..data.crosstab import joint_table
 from ..datasets import Pair, load_tuebingen
 from ..display.plots import GREY, panels, themed
-from ..infergraph import infer_graph
+from ..infergraph import PAPER_RATIO, infer_graph
 from ..information import simpler_entropy
 from ..latentsearch import PAPER_MAX_CMI, Tradeoff, tradeoff
-from ..parallel import Progress
-from ..runs.runner import each, run_trials
+from ..runs.runner import RunOptions, each, run_trials, study
 from ..validation import Array, Seed, check_integer, check_number
 from ..verdicts.noise import noise_level
 from commonentropy.widgets.panel import (
@@ -42,28 +42,28 @@ RULES = {"quantile": "quantile", "width": "equal-width"}  # each rule and its na
 
 
 def binned(cause: Array, effect: Array, rule: str, bins: int) -> pd.DataFrame:
-    """Return the table of counts of a pair."""
+    "The table of counts of a pair."
     return joint_table(
         pd.Series(cause, name="cause"), pd.Series(effect, name="effect"), bins=(rule, bins)
     )
 
 
-def sweep(table: pd.DataFrame, n_betas: int, max_iter: int, rng: Seed) -> Tradeoff:
-    """Run the paper's sweep on a table."""
+def paper_sweep(table: pd.DataFrame, n_betas: int, max_iter: int, rng: Seed) -> Tradeoff:
+    "Run the paper's sweep on a table."
     betas = np.linspace(0, 0.1, check_integer("n_betas", n_betas, 1, 10_000))
     return tradeoff(table, betas, max_iter=max_iter, tol=0, rng=rng, n_jobs=1, progress=False)
 
 
 def ratio_at(curve: Tradeoff, max_cmi: float) -> float:
-    """Return the estimate of α at a threshold."""
+    "The estimate of α at a threshold."
     return min(1.0, curve.best(max_cmi).entropy / simpler_entropy(curve.table.p))
 
 # %% ../../nbs/studies/08_tuebingen.ipynb #9f79112d
 def ratios(
     table: pd.DataFrame, thresholds: Sequence[float], n_betas: int, max_iter: int, rng: Seed
 ) -> dict[str, float]:
-    """Return the estimate of α at each threshold by name, and at the one that allows for noise."""
-    curve = sweep(table, n_betas, max_iter, rng)
+    "The estimate of α at each threshold by name, and at the one that allows for noise."
+    curve = paper_sweep(table, n_betas, max_iter, rng)
     further = tradeoff(table, np.geomspace(0.11, 1, 24), rng=rng, n_jobs=1, progress=False)
     noise = PAPER_MAX_CMI + noise_level(curve.table.p, curve.table.n_samples)
     found = {f"{threshold:g}": ratio_at(curve, threshold) for threshold in thresholds}
@@ -81,7 +81,7 @@ def tuebingen_trial(
     max_iter: int,
     rng: np.random.Generator,
 ) -> list[dict[str, object]]:
-    """Estimate α for one pair and for its shuffled control, at each threshold."""
+    "Estimate α for one pair and for its shuffled control, at each threshold."
     cause, effect = data[pair].cause, data[pair].effect
     real, shuffled = (
         ratios(binned(cause, values, rule, bins), thresholds, n_betas, max_iter, rng)
@@ -93,6 +93,7 @@ def tuebingen_trial(
     ]
 
 # %% ../../nbs/studies/08_tuebingen.ipynb #24e31b50
+@study
 def tuebingen_study(
     *,
     pairs: Sequence[int] = (),
@@ -102,10 +103,7 @@ def tuebingen_study(
     n_betas: int = 48,
     max_iter: int = 500,
     path: str | os.PathLike[str] | None = None,
-    rng: Seed = 0,
-    n_jobs: int | None = 1,
-    progress: Progress = False,
-    cache: bool = True,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Estimate common entropy over min(H(X), H(Y)) for the Tuebingen cause-effect pairs.
 
@@ -145,9 +143,7 @@ def tuebingen_study(
         check_number("thresholds", threshold, 0) for threshold in each("thresholds", thresholds)
     ]
     fixed = {"data": data, "thresholds": limits, "n_betas": n_betas, "max_iter": max_iter}
-    results = run_trials(
-        tuebingen_trial, grid, fixed=fixed, rng=rng, n_jobs=n_jobs, progress=progress, cache=cache
-    )
+    results = run_trials(tuebingen_trial, grid, fixed=fixed, **options)
     return results.drop(columns="trial").astype({"weight": float})
 
 # %% ../../nbs/studies/08_tuebingen.ipynb #40136f9e
@@ -177,7 +173,7 @@ def plot_tuebingen(results: pd.DataFrame) -> list[Axes]:
                     linestyle=":",
                     label=f"T = {threshold}, shuffled",
                 )
-        ax.axvline(0.8, color=GREY, linewidth=1)
+        ax.axvline(PAPER_RATIO, color=GREY, linewidth=1)
         ax.set(
             title=f"{bins} {RULES[str(rule)]} bins",
             xlabel="α",
@@ -193,16 +189,16 @@ PAPER: Settings = {"rules": tuple(RULES), "bins": (5, 10, 20), "n_betas": 100, "
 
 # %% ../../nbs/studies/08_tuebingen.ipynb #940ecdc0
 def tuebingen_summary(results: pd.DataFrame) -> pd.DataFrame:
-    """Return the share of pairs with α ≥ 0.8 for each binning, under five readings."""
+    "The share of pairs with α ≥ 0.8 for each binning, under five readings."
 
     def shares(case: pd.DataFrame) -> "pd.Series[float]":
         paper, noise = (case[case.threshold == name] for name in (f"{PAPER_MAX_CMI:g}", "noise"))
-        high = paper.ratio >= 0.8
+        high = paper.ratio >= PAPER_RATIO
         return pd.Series(
             {
                 "paper": high.mean(),
-                "shuffled": (paper.shuffled_ratio >= 0.8).mean(),
-                "allowing for noise": (noise.ratio >= 0.8).mean(),
+                "shuffled": (paper.shuffled_ratio >= PAPER_RATIO).mean(),
+                "allowing for noise": (noise.ratio >= PAPER_RATIO).mean(),
                 "weighted": (high * paper.weight).sum() / paper.weight.sum(),
                 "99 pairs": high[paper.pair <= 104].mean(),
             }
@@ -215,21 +211,22 @@ def tuebingen_summary(results: pd.DataFrame) -> pd.DataFrame:
 def draw_pair(
     data: Mapping[int, Pair], *, pair: int, rule: str, bins: int, max_cmi: float
 ) -> list[object]:
-    """Draw a pair's points, table and trade-off curve, and give both of InferGraph's verdicts."""
+    "Draw a pair's points, table and trade-off curve, and give both of InferGraph's verdicts."
     cause, effect = data[pair].cause, data[pair].effect
-    table = binned(cause, effect, rule, bins)
-    curve = sweep(table, PAPER["n_betas"], PAPER["max_iter"], rng=0)
+    x_name, y_name = data[pair].names or ("Cause", "Effect")
+    table = binned(cause, effect, rule, bins).rename_axis(index=x_name, columns=y_name)
+    curve = paper_sweep(table, PAPER["n_betas"], PAPER["max_iter"], rng=0)
     _, (points, counts, plane) = panels(1, 3, (11, 3.4))
     points.scatter(
         cause, effect, s=6, alpha=min(0.7, 15 / len(cause) ** 0.5), linewidths=0, rasterized=True
     )
-    points.set(title=f"Pair {pair}: {len(cause):,} rows", xlabel="Cause", ylabel="Effect")
+    points.set(title=f"Pair {pair}: {len(cause):,} rows", xlabel=x_name, ylabel=y_name)
     cells = pd.DataFrame(table.to_numpy().T).rename(index=lambda i: i + 1, columns=lambda i: i + 1)
     sns.heatmap(cells[::-1], cmap="Blues", vmin=0, cbar_kws={"label": "Rows"}, ax=counts)
     counts.set(
         title=f"{bins} {RULES[rule]} bins",
-        xlabel="Cause: bins in use",
-        ylabel="Effect: bins in use",
+        xlabel=f"{x_name}, by bin",
+        ylabel=f"{y_name}, by bin",
     )
     curve.plot(max_cmi=max_cmi, ax=plane).set_title(
         f"α = {ratio_at(curve, max_cmi):.2f} at T = {max_cmi:g}"
@@ -256,8 +253,9 @@ def tuebingen_browser(path: str | os.PathLike[str] | None = None) -> Panel:
     """
     data = load_tuebingen(path)
     first = 7 if 7 in data else min(data)
+    titles = [(f"{n}: {' → '.join(p.names)}" if p.names else str(n), n) for n, p in data.items()]
     controls = {
-        "pair": widgets.Dropdown(options=list(data), value=first, description="Pair"),
+        "pair": widgets.Dropdown(options=titles, value=first, description="Pair"),
         "rule": choice("Binning", list(RULES)),
         "bins": widgets.IntSlider(10, 2, 20, description="Bins", continuous_update=False),
         "max_cmi": widgets.Dropdown(
@@ -266,13 +264,13 @@ def tuebingen_browser(path: str | os.PathLike[str] | None = None) -> Panel:
     }
     return live_panel("Tuebingen pair browser", partial(draw_pair, data), controls)
 
-# %% ../../nbs/studies/08_tuebingen.ipynb #bfdf9734
+# %% ../../nbs/studies/08_tuebingen.ipynb #6f187ef1
 def tuebingen_panel() -> Panel:
-    """Return controls for `tuebingen_study`.
+    """Return controls for `tuebingen_study`, to show as the last line of a cell.
 
     Examples
     --------
-    >>> panel = ce.studies.tuebingen_panel()  # shows itself as the last line of a cell
+    >>> panel = ce.studies.tuebingen_panel()
     """
     controls = {
         "rules": several("Binning", RULES),
