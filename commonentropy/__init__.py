@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['entropy', 'mutual_information', 'conditional_mutual_information', 'latent_search', 'Latent', 'tradeoff', 'Tradeoff',
-           'common_entropy', 'CommonEntropy', 'confounder_bound', 'infer_graph', 'Verdict', 'effect_bounds',
-           'EffectBounds', 'Witness', 'entropic_pc', 'pc', 'entropic_fci', 'fci', 'Knowledge', 'CausalGraph',
-           'Explanation', 'bootstrap', 'EdgeFrequencies', 'read_table', 'joint_table', 'inspect_data', 'Report', 'Note',
-           'Workbench', 'datasets', 'synthetic', 'metrics', 'studies']
+           'common_entropy', 'CommonEntropy', 'confounder_bound', 'infer_graph', 'infer_link', 'Verdict',
+           'effect_bounds', 'EffectBounds', 'Witness', 'entropic_pc', 'pc', 'entropic_fci', 'fci', 'Knowledge',
+           'CausalGraph', 'Explanation', 'bootstrap', 'EdgeFrequencies', 'read_table', 'joint_table', 'inspect_data',
+           'Report', 'Note', 'Workbench', 'datasets', 'synthetic', 'metrics', 'studies']
 
 # %% ../nbs/api.ipynb #c8ea0302
 import sys
@@ -42,13 +42,15 @@ if TYPE_CHECKING:
     from commonentropy.latentsearch import Latent, Tradeoff, latent_search, tradeoff
     from commonentropy.sensitivity.result import EffectBounds, effect_bounds
     from commonentropy.sensitivity.witnesses import Witness
+    from commonentropy.verdicts.link import infer_link
     from commonentropy.verdicts.verdict import Verdict
 
 # %% ../nbs/api.ipynb #97cb27a3
 _all_ = [
     "entropy", "mutual_information", "conditional_mutual_information",
     "latent_search", "Latent", "tradeoff", "Tradeoff",
-    "common_entropy", "CommonEntropy", "confounder_bound", "infer_graph", "Verdict",
+    "common_entropy", "CommonEntropy", "confounder_bound",
+    "infer_graph", "infer_link", "Verdict",
     "effect_bounds", "EffectBounds", "Witness",
     "entropic_pc", "pc", "entropic_fci", "fci", "Knowledge", "CausalGraph", "Explanation",
     "bootstrap", "EdgeFrequencies",
@@ -83,6 +85,7 @@ _MODULES = {
     "latentsearch": "Latent Tradeoff latent_search tradeoff",
     "sensitivity.result": "EffectBounds effect_bounds",
     "sensitivity.witnesses": "Witness",
+    "verdicts.link": "infer_link",
     "verdicts.verdict": "Verdict",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

@@ -356,7 +356,7 @@ class CommonEntropy:
     @property
     def exact(self) -> bool:
         "Whether the bounds meet."
-        return self.upper - self.lower <= ROUNDING
+        return self.upper - self.lower <= BRACKET_ROUNDING
 
     def __float__(self) -> float:
         return self.upper
@@ -369,12 +369,12 @@ class CommonEntropy:
         return html_summary(title, lines)
 
 # %% ../nbs/04_estimation.ipynb #9bf800ad
-ROUNDING = 1e-6  # bits; cells are matched to one part in 10⁹, and entropy magnifies that
+BRACKET_ROUNDING = 1e-6  # bits; cells are matched to one part in 10⁹, and entropy magnifies that
 
 
 def check_bracket(lower: float, upper: float) -> float:
     "Return `lower`, capped at `upper` if only rounding puts it above."
-    if lower > upper + ROUNDING:
+    if lower > upper + BRACKET_ROUNDING:
         raise RuntimeError(
             f"The lower bound of {lower:.9g} bits is above the upper bound of {upper:.9g}. "
             "This is a bug in commonentropy, or in an edit to it, and not in your table."

@@ -7,34 +7,46 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .information import simpler_entropy
-from .latentsearch import PAPER_BETAS, PAPER_MAX_CMI, Latent, Tradeoff, tradeoff
-from .parallel import Progress
+from commonentropy.latentsearch import (
+    PAPER_BETAS,
+    PAPER_MAX_CMI,
+    PAPER_UPDATES,
+    Latent,
+    Tradeoff,
+    tradeoff,
+)
+from .parallel import Progress, progress_steps
 from commonentropy.validation import (
     Array,
     Seed,
+    Table,
     TableLike,
     check_choice,
+    check_jobs,
     check_number,
     check_rng,
     check_table,
 )
-from .verdicts.decision import concluded, judge_entropy, judge_states, opening
+from commonentropy.verdicts.decision import (
+    DEFAULT_MAX_ENTROPY,
+    check_confidence,
+    evidence_without_search,
+    judge_entropy,
+    judge_states,
+)
 from .verdicts.steering import staircase, standard_order
-from .verdicts.verdict import GIVEN, Verdict
+from .verdicts.verdict import SLACK, Verdict
 
 # %% auto #0
 __all__ = ['infer_graph']
 
-# %% ../nbs/05_infergraph.ipynb #97010111
-PAPER_RATIO = 0.8
-
-
+# %% ../nbs/05_infergraph.ipynb #e9e6f293
 class Decision(NamedTuple):
     "What Algorithm 2 answers, the simplest latent that it accepted if any, and all of its runs."
 
@@ -50,7 +62,7 @@ def algorithm_2(
     *,
     betas: ArrayLike = PAPER_BETAS,
     states: int | None = None,
-    max_iter: int = 500,
+    max_iter: int = PAPER_UPDATES,
     max_cmi: float = PAPER_MAX_CMI,
     n_jobs: int | None = 1,
     progress: Progress = False,
@@ -68,53 +80,71 @@ def algorithm_2(
         return Decision("causal", simplest, runs)
     return Decision("latent", simplest, runs)
 
+# %% ../nbs/05_infergraph.ipynb #97010111
+PAPER_RATIO = 0.8
+
 
 def paper_threshold(p: Array, ratio: float = PAPER_RATIO) -> float:
     "θ as the paper sets it when nothing is known of the confounder."
     return ratio * simpler_entropy(p)
 
-
+# %% ../nbs/05_infergraph.ipynb #8562bfea
 def paper_verdict(
-    start: Verdict, decision: Decision, max_cmi: float, max_entropy: float | None, ratio: float
+    table: Table, decision: Decision, threshold: float, max_cmi: float, confidence: float
 ) -> Verdict:
-    "The paper's decision, with its evidence."
-    best, sweep = decision.latent, decision.runs
-    least = math.inf if best is None else best.entropy
-    threshold = ratio * start.ceiling if max_entropy is None else max_entropy
+    "A decision of Algorithm 2, with its evidence."
+    evidence = evidence_without_search(table, standard_order(table.p).p, confidence)
     return replace(
-        start,
+        evidence,
         method="paper",
         graph=decision.graph,
-        certified=min(least, start.lower) > threshold + 1e-9,
+        certified=decision.graph == "causal" and evidence.lower > threshold + SLACK,
         threshold=threshold,
-        basis=f"{ratio:g} of the smaller entropy" if max_entropy is None else GIVEN,
-        entropy=least,
-        latent=best,
+        entropy=math.inf if decision.latent is None else decision.latent.entropy,
+        latent=decision.latent,
         max_cmi=max_cmi,
-        curve=staircase(np.array([sweep.cmi, sweep.entropy])),
+        curve=staircase(np.array([decision.runs.cmi, decision.runs.entropy])),
     )
 
-# %% ../nbs/05_infergraph.ipynb #f83003cb
-def with_remarks(verdict: Verdict) -> Verdict:
-    "Add notes on inputs that are allowed but may not be what was meant."
-    notes, total = [], verdict.table.total
-    if verdict.n_samples is None and abs(total - 1) > 0.01:
-        notes.append(
-            f"The entries are not whole numbers and sum to {total:.6g}. If they come from a "
-            "sample, give its size as n_samples."
-        )
-    if verdict.graph == "latent" and verdict.threshold >= verdict.ceiling:
-        notes.append("A copy of one variable is within this threshold, so any table would pass.")
-    return concluded(verdict, verdict.graph, *notes)
 
+def judge_as_published(
+    table: Table,
+    max_entropy: float | None,
+    confidence: float,
+    rng: np.random.Generator,
+    ratio: float = PAPER_RATIO,
+    max_cmi: float = PAPER_MAX_CMI,
+    **sweep: Any,
+) -> Verdict:
+    "Check the paper's options, and run Algorithm 2."
+    ratio, max_cmi = check_number("ratio", ratio, 0, 1), check_number("max_cmi", max_cmi, 0)
+    threshold = paper_threshold(table.p, ratio) if max_entropy is None else max_entropy
+    decision = algorithm_2(cast("TableLike", table), threshold, rng, max_cmi=max_cmi, **sweep)
+    verdict = paper_verdict(table, decision, threshold, max_cmi, confidence)
+    if max_entropy is None:
+        return replace(verdict, basis=f"{ratio:g} of the smaller entropy")
+    return verdict
 
+# %% ../nbs/05_infergraph.ipynb #9005070b
 def refuse_unused(reason: str, **options: object) -> None:
     "Raise if one of these options was given although it would have no effect."
     for name, value in options.items():
         if value is not None:
             raise ValueError(f"{name} has no effect {reason}: leave it out.")
 
-# %% ../nbs/05_infergraph.ipynb #4e6262c4
+
+def with_remark_on_total(verdict: Verdict) -> Verdict:
+    "Add a note if the table was taken as a known distribution, but does not look like one."
+    total = verdict.table.total
+    if verdict.n_samples is not None or math.isclose(total, 1, abs_tol=0.01):
+        return verdict
+    note = (
+        f"The entries are not whole numbers and sum to {total:.6g}. If they come from a "
+        "sample, give its size as n_samples."
+    )
+    return replace(verdict, notes=(*verdict.notes, note))
+
+# %% ../nbs/05_infergraph.ipynb #d8a8b233
 def infer_graph(
     table: TableLike,
     max_entropy: float | None = None,
@@ -129,6 +159,8 @@ def infer_graph(
     states: int | None = None,
     max_iter: int | None = None,
     rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: Progress = None,
 ) -> Verdict:
     """Could a simple hidden common cause explain this table, or is one variable a cause?
 
@@ -137,8 +169,7 @@ def infer_graph(
     table : array_like or DataFrame, shape (m, n)
         Whole numbers are counts. Anything else is a known distribution, unless `n_samples` is set.
     max_entropy : float, optional
-        The most bits that a confounder can have. By default, a threshold that parts simulated
-        latent and causal tables of this shape and sample size.
+        The most bits that a confounder can have: by default 1, or for "paper" see `ratio`.
     method : {"auto", "paper"}
         "paper" is the published Algorithm 2. It takes every table as exact, and at order 1 it
         answers only "latent" or "causal".
@@ -147,56 +178,50 @@ def infer_graph(
     order : {1, 0}
         0 counts the confounder's states: at most ``2**max_entropy``, or else fewer than min(m, n).
     confidence : float
-        The level of the allowance for noise and of the certificate, from 0.5 to below 1.
+        From 0.5 to below 1. If a confounder within `max_entropy` acts alone, "causal" comes at
+        most ``1 - confidence`` of the time. It is also the confidence of the lower bound.
     ratio, max_cmi, betas, states, max_iter : optional
         For "paper" only. The threshold as a share of min(H(X), H(Y)), by default 0.8; the
         I(X;Y|Z) that counts as none, by default 0.001; and the sweep, as in `tradeoff`.
-    rng : int or Generator
-        The source of the random starts.
+    rng, n_jobs, progress
+        As in `tradeoff`. Only the paper's sweep uses more than one thread.
 
     Returns
     -------
     Verdict
         Its ``graph`` is "latent" (could be explained by a simple confounder), "causal" (in either
-        direction), "independent" or "undecided" (too few rows). Print it for the reasons.
+        direction), "independent" or "undecided" (too few rows). Its ``lower`` is the least
+        entropy that a confounder would need. Print it for the reasons.
 
     Examples
     --------
     >>> table = [[370, 210, 120], [210, 180, 210], [120, 210, 370]]
-    >>> ce.infer_graph(table, max_entropy=1).graph, ce.infer_graph(table, max_entropy=0.3).graph
+    >>> ce.infer_graph(table).graph, ce.infer_graph(table, max_entropy=0.3).graph
     ('latent', 'causal')
     """
-    checked, generator = check_table(table, n_samples), check_rng(rng)
+    checked, generator, jobs = check_table(table, n_samples), check_rng(rng), check_jobs(n_jobs)
     method = check_choice("method", method, ("auto", "paper"))
-    order = check_choice("order", order, (1, 0))
-    confidence = check_number("confidence", confidence, 0.5, 1, open_high=True)
+    order, confidence = check_choice("order", order, (1, 0)), check_confidence(confidence)
     if max_entropy is not None:
         max_entropy = check_number("max_entropy", max_entropy, 0)
         refuse_unused("when max_entropy is given", ratio=ratio)
+    options = {"ratio": ratio, "max_cmi": max_cmi, "betas": betas, "states": states}
+    chosen: dict[str, Any] = {
+        name: value
+        for name, value in (options | {"max_iter": max_iter}).items()
+        if value is not None
+    }
     if method == "paper" and order == 1:
-        ratio = PAPER_RATIO if ratio is None else check_number("ratio", ratio, 0, 1)
-        max_cmi = PAPER_MAX_CMI if max_cmi is None else check_number("max_cmi", max_cmi, 0)
-        updates = 500 if max_iter is None else max_iter
-        threshold = paper_threshold(checked.p, ratio) if max_entropy is None else max_entropy
-        decision = algorithm_2(
-            table,
-            threshold,
-            generator,
-            betas=PAPER_BETAS if betas is None else betas,
-            states=states,
-            max_iter=updates,
-            max_cmi=max_cmi,
-            n_jobs=None,
-            progress=None,
+        chosen |= {"n_jobs": jobs, "progress": progress}
+        return with_remark_on_total(
+            judge_as_published(checked, max_entropy, confidence, generator, **chosen)
         )
-        start = opening(checked, standard_order(checked.p).p, confidence)
-        return with_remarks(paper_verdict(start, decision, max_cmi, max_entropy, ratio))
-    reason = 'unless method="paper" and order=1'
-    refuse_unused(
-        reason, ratio=ratio, max_cmi=max_cmi, betas=betas, states=states, max_iter=max_iter
-    )
-    if method == "paper":
-        exact = replace(checked, n_samples=None)
-        return replace(judge_states(exact, max_entropy, confidence, generator), method=method)
-    judge = judge_entropy if order == 1 else judge_states
-    return with_remarks(judge(checked, max_entropy, confidence, generator))
+    refuse_unused('unless method="paper" and order=1', **chosen)
+    if order == 1:
+        limit = DEFAULT_MAX_ENTROPY if max_entropy is None else max_entropy
+        return with_remark_on_total(judge_entropy(checked, limit, confidence, generator, progress))
+    with progress_steps(progress, 1, "InferGraph", "step") as advance:
+        counts = checked if method == "auto" else replace(checked, n_samples=None)
+        verdict = replace(judge_states(counts, max_entropy, confidence, generator), method=method)
+        advance(1)
+    return with_remark_on_total(verdict) if method == "auto" else verdict

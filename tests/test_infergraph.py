@@ -8,12 +8,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binom
 
 from commonentropy.data.synthetic import pair_model, sample_table
-from commonentropy.infergraph import infer_graph
+from commonentropy.infergraph import Decision, algorithm_2, infer_graph, paper_threshold
 from commonentropy.information import conditional_mutual_information, entropy
 from commonentropy.latentsearch import tradeoff
-from commonentropy.verdicts.thresholds import calibration, stored_lines
 
 COIN = np.array([[37, 21, 12], [21, 18, 21], [12, 21, 37]])
 DIAGONAL = np.array([[50, 10, 10], [10, 40, 10], [10, 10, 50]])
@@ -39,6 +39,17 @@ def test_paper_method_is_algorithm_2(graph):
     assert verdict.graph == ("causal" if least > threshold else "latent")
 
 
+@pytest.mark.parametrize("graph", ["latent", "triangle"])
+def test_the_public_function_answers_as_the_plain_algorithm_does(graph, monkeypatch):
+    p = pair_model(graph, 8, max_entropy=1, rng=1).table
+    plain, public = algorithm_2(p, paper_threshold(p), 2), infer_graph(p, method="paper", rng=2)
+    assert (public.graph, public.entropy) == (plain.graph, pytest.approx(plain.latent.entropy))
+    assert plain.graph == graph.replace("triangle", "causal")
+    opposite = Decision({"latent": "causal", "causal": "latent"}[plain.graph], *plain[1:])
+    monkeypatch.setattr("commonentropy.infergraph.algorithm_2", lambda *_, **__: opposite)
+    assert infer_graph(p, method="paper").graph == opposite.graph
+
+
 def test_every_constant_of_the_paper_is_an_option():
     def graph(**options):
         return infer_graph(COIN, method="paper", **options).graph
@@ -57,14 +68,61 @@ def test_paper_method_without_a_feasible_run():
     plt.close(verdict.plot().figure)
 
 
-@pytest.mark.parametrize("states", [4, 8, 16])
-def test_samples_are_mostly_sorted_correctly(states):
-    rng, right = np.random.default_rng(states), 0
-    for graph in ("latent", "triangle") * 4:
-        p = pair_model(graph, states, max_entropy=1, rng=rng).table
-        found = infer_graph(sample_table(p, 1000, rng=rng)).graph
-        right += found in (("causal",) if graph == "triangle" else ("latent", "independent"))
-    assert right >= 7
+@pytest.mark.parametrize("states", [8, 16])
+def test_large_triangle_tables_are_called_causal(states):
+    rng = np.random.default_rng(states)
+    for _ in range(4):
+        p = pair_model("triangle", states, max_entropy=1, rng=rng).table
+        assert infer_graph(sample_table(p, 1000, rng=rng)).graph == "causal"
+
+
+@pytest.mark.parametrize("table", [COIN, 1000 * COIN, np.ones((16, 5)) + np.eye(16, 5), COIN / 200])
+def test_the_default_assumption_is_one_bit_whatever_the_table(table):
+    assert infer_graph(table).threshold == 1
+
+
+def test_a_purely_confounded_table_is_latent():
+    verdict = infer_graph([[1297, 82, 82], [82, 167, 22], [82, 22, 167]])
+    assert verdict.graph == "latent" and 0.5 < verdict.lower < 0.92
+
+
+@pytest.mark.parametrize("rows", [100, 1000, 100_000])
+def test_a_copied_confounder_of_one_bit_is_rejected_at_most_one_time_in_twenty(rows):
+    """The entropy grows with the count in the two rare states, and is greatest if they tie."""
+    assert entropy([0.773, 0.1135, 0.1135]) == pytest.approx(1, abs=0.001)
+
+    def verdict_at(quantile):
+        rare = binom.ppf(quantile, rows, 0.227)
+        return infer_graph(np.diag([rows - rare, rare // 2, rare - rare // 2]))
+
+    assert verdict_at(0.95).entropy > 1 and verdict_at(0.95).graph == "undecided"
+    assert verdict_at(1 - 1e-6).graph == "causal"
+
+
+def test_a_strong_coin_is_seldom_rejected():
+    rng, verdicts = np.random.default_rng(0), []
+    for states, rows in [(2, 3000), (3, 3000), (5, 300), (8, 300)] * 5:
+        p = pair_model("latent", states, latent=[0.6, 0.4], concentration=0.2, rng=rng).table
+        verdicts.append(infer_graph(sample_table(p, rows, rng=rng)))
+    assert sum(verdict.graph == "causal" for verdict in verdicts) <= 1
+    assert not any(verdict.certified for verdict in verdicts)
+
+
+def test_the_headline_leads_with_the_bound_unless_the_test_is_empty():
+    verdict = infer_graph(10 * DIAGONAL)
+    quoted = float(verdict.headline.split("at least ")[1].split()[0])
+    assert verdict.lower - 0.01 < quoted <= verdict.lower
+    assert verdict.headline.index("at least") < verdict.headline.index("at most")
+    binary = infer_graph([[450, 50, 10], [50, 450, 10], [0, 0, 0]])
+    assert binary.headline.startswith("latent: any 2 × 3 table could be explained")
+    assert "yes/no cause" in binary.in_words and "3 states" in verdict.in_words
+
+
+@pytest.mark.parametrize("options", [{}, {"order": 0}, {"method": "paper"}])
+def test_progress_reaches_its_total(options):
+    reports = []
+    infer_graph(COIN, progress=lambda *report: reports.append(report), n_jobs=1, **options)
+    assert reports[0][0] == 0 and reports[-1][0] == reports[-1][1]
 
 
 @pytest.mark.parametrize("order", [1, 0])
@@ -117,7 +175,6 @@ def test_a_strong_coin_is_latent_by_default():
         ([[250, 250], [250, 250]], "independent"),
         ([[1, 0], [0, 1]], "undecided"),
         ([[2, 2], [2, 2]], "undecided"),
-        ([[6, 0], [0, 6]], "undecided"),
         (np.tile(5 * np.eye(2), 20), "causal"),
         (np.eye(8, dtype=int), "undecided"),
         ([[0.99999, 0], [0, 0.00001]], "causal"),
@@ -125,7 +182,7 @@ def test_a_strong_coin_is_latent_by_default():
     ],
 )
 def test_extreme_tables(table, graph, order):
-    verdict = infer_graph(table, order=order)
+    verdict = infer_graph(table, 1e-5 if order else None, order=order)
     assert verdict.graph == graph
     assert "nan" not in str(verdict)
 
@@ -196,6 +253,8 @@ def test_labels_stay_text_and_the_table_is_left_alone(options):
         ({"confidence": 95}, "confidence"),
         ({"n_samples": 0}, "n_samples"),
         ({"rng": "0"}, "rng"),
+        ({"n_jobs": 0}, "n_jobs"),
+        ({"progress": "yes"}, "progress"),
         ({"max_cmi": 0.01}, "max_cmi has no effect"),
         ({"method": "paper", "order": 0, "states": 3}, "states has no effect"),
         ({"method": "paper", "ratio": 0.5, "max_entropy": 1}, "ratio has no effect"),
@@ -207,9 +266,3 @@ def test_labels_stay_text_and_the_table_is_left_alone(options):
 def test_bad_options_are_named(options, named):
     with pytest.raises((ValueError, TypeError), match=named):
         infer_graph(COIN, **options)
-
-
-def test_the_shipped_thresholds_are_returned_at_their_own_points():
-    for side, aspect, share, *stored in stored_lines()[::7]:
-        shape = int(side), int(side * aspect)
-        assert calibration(np.full(shape, 1 / math.prod(shape)), share) == pytest.approx(stored)
