@@ -115,7 +115,7 @@ def with_search(
     verdict: Verdict, ordered: Ordered, thorough: bool, rng: np.random.Generator
 ) -> Verdict:
     "Add the simplest latent found, its margin, the upper bound and the trade-off curve."
-    found = search_table(ordered.p, verdict.max_cmi, thorough, rng)
+    found = search_table(ordered.p, verdict.max_cmi, thorough or not verdict.n_samples, rng)
     return replace(
         verdict,
         entropy=found.entropy,

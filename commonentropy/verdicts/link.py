@@ -187,12 +187,12 @@ def with_search_in_strata(
     advance: Callable[[int], object],
 ) -> Verdict:
     "Add the simplest latent found, from a search in each stratum that has an entry in `dfs`."
-    count, searches = len(dfs), []
+    count, known, searches = len(dfs), verdict.n_samples is None, []
     shares, thin = strata.shares[:count], zip(strata.tables, strata.shares, strict=True)
     copies = sum(share * simpler_entropy(p) for p, share in list(thin)[count:])
     parts = (dfs if dfs.any() else shares) / (dfs.sum() or shares.sum())
     for p, aim in zip(strata.tables, verdict.max_cmi * parts / shares, strict=False):
-        searches.append(search_table(standard_order(p).p, aim, thorough, rng))
+        searches.append(search_table(standard_order(p).p, aim, thorough or known, rng))
         advance(0 if thorough else 1)
     curve = sum_of_curves((search.curve for search in searches), shares) + [[0], [copies]]
     masses = np.zeros((count, max((len(search.weights) for search in searches), default=0)))

@@ -137,9 +137,6 @@ def simplest_latent(p: Array, max_cmi: float, rng: np.random.Generator) -> Steer
         return SteeredSearch(ceiling, None, visited)
     return SteeredSearch(float(best.entropy[0]), best, visited)
 
-
-read = simplest_latent
-
 # %% ../../nbs/verdicts/02_steering.ipynb #0792ebf5
 FAN = np.geomspace(0.01, 1.5, 16)  # values of β, as multiples of the curve's mean slope
 FAN_ROUNDS, FAN_UPDATES, MOST_CELLS_FOR_FAN = 4, 60, 128**2
