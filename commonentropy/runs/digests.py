@@ -40,7 +40,7 @@ def is_docstring(statement: ast.stmt) -> bool:
     return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
 
 
-def without_prose(source: str) -> ast.Module:
+def without_prose(source: str | bytes) -> ast.Module:
     "The syntax tree of `source`, less its docstrings and annotations."
     tree = ast.parse(source)
     for node in ast.walk(tree):
@@ -111,7 +111,7 @@ def imports_in(tree: ast.AST, package: Dotted = ()) -> list[tuple[str, Dotted]]:
 
 @cache
 def read_module(
-    source: str, package: Dotted
+    source: bytes, package: Dotted
 ) -> tuple[Mapping[str, list[ast.stmt]], list[tuple[str, Dotted]]]:
     "The top-level statements that set each name of a module, and its imports."
     tree, statements = without_prose(source), defaultdict(list)
@@ -155,6 +155,16 @@ def own_file(module: Dotted) -> Path | None:
     return next(filter(Path.is_file, [place / "__init__.py", place.with_suffix(".py")]), None)
 
 # %% ../../nbs/runs/00_digests.ipynb #6328843a
+@cache
+def read_definition(node: ast.AST) -> tuple[str, set[str], set[Dotted]]:
+    "The text of a definition, and the attributes and names that it uses. Methods are left out."
+    if isinstance(node, ast.ClassDef):
+        rest = [part for part in node.body if not isinstance(part, ast.FunctionDef)]
+        node = ast.ClassDef(**{**vars(node), "body": rest})
+    attributes = {part.attr for part in ast.walk(node) if isinstance(part, ast.Attribute)}
+    return spelled(node), attributes, used_names(node)
+
+# %% ../../nbs/runs/00_digests.ipynb #0f603db5
 @dataclass
 class Reach:
     "The definitions that a run can reach, as far as they have been followed."
@@ -163,27 +173,29 @@ class Reach:
     attributes: set[str] = field(default_factory=set)
     methods: list[tuple[Dotted, ast.FunctionDef]] = field(default_factory=list)
     waiting: list[tuple[Dotted, Dotted]] = field(default_factory=list)
+    files: dict[Dotted, Path | None] = field(default_factory=dict)
 
-    def add(self, node: ast.AST) -> None:
-        "Keep a definition, and note the attributes that it mentions."
-        self.definitions.add(spelled(node))
-        self.attributes |= {part.attr for part in ast.walk(node) if isinstance(part, ast.Attribute)}
+    def add(self, node: ast.AST) -> set[Dotted]:
+        "Keep a definition, and return the names that it uses."
+        text, attributes, names = read_definition(node)
+        self.definitions.add(text)
+        self.attributes |= attributes
+        return names
 
     def add_statement(self, module: Dotted, node: ast.stmt) -> None:
         "Keep a statement of `module`, and queue the names that it uses."
         if isinstance(node, ast.ClassDef):
             self.methods += [(module, m) for m in node.body if isinstance(m, ast.FunctionDef)]
-            rest = [part for part in node.body if not isinstance(part, ast.FunctionDef)]
-            node = ast.ClassDef(**{**vars(node), "body": rest})
-        self.add(node)
-        self.waiting += [(module, name) for name in used_names(node)]
+        self.waiting += [(module, name) for name in self.add(node)]
 
     def look_up(self, module: Dotted, name: Dotted) -> None:
         "Find `name` in `module`. With no name, the whole module is in use."
-        if (file := own_file(module)) is None:
+        if module not in self.files:
+            self.files[module] = own_file(module)
+        if (file := self.files[module]) is None:
             return
         package = module if file.stem == "__init__" else module[:-1]
-        statements, imports = read_module(file.read_text(encoding="utf-8"), package)
+        statements, imports = read_module(file.read_bytes(), package)
         for first in name[:1] or [*statements, *dict(imports)]:
             for statement in statements.get(first, []):
                 self.add_statement(module, statement)
@@ -224,9 +236,8 @@ def add_cell_function(function: FunctionType, reach: Reach, above: tuple[int, ..
         raise ValueError(f"The source of {function.__name__} is lost: define it in a cell or file.")
     values = {**function.__globals__, **inspect.getclosurevars(function).nonlocals}
     for node in nodes:
-        reach.add(node)
         imported = dict(imports_in(node))
-        for first, *rest in sorted(used_names(node)):
+        for first, *rest in sorted(reach.add(node)):
             value = values.get(first)
             if first in imported or isinstance(value, ModuleType):
                 top, *inner = imported.get(first) or values[first].__name__.split(".")
