@@ -269,7 +269,8 @@ def entropic_pc(
     Parameters
     ----------
     data, max_depth, knowledge, weights, survey_weights, groups, bins, n_jobs, progress
-        As for `pc`. Without `max_depth`, a search that would explode stops with a notice.
+        As for `pc`. Without `max_depth`, a search that would explode tries only the
+        most promising sets, or for "paper" stops, with a notice.
     method : "auto" or "paper"
         Our five checks on a separating set, or Algorithm 3 of Kocaoglu et al. (2020). The paper's
         experiments also use ``test="g2-pcalg"``.

@@ -91,16 +91,26 @@ def marginal_levels(alpha: float, n_columns: int) -> tuple[float, float]:
     return strict, min(LENIENCY * strict, USUAL_ALPHA)
 
 # %% ../nbs/06_separators.ipynb #a4565ac2
-FRUITFUL_WORK, FRUITLESS_WORK = 5e9, 2e8  # rows counted; the kernel does some 1e8 to 1e9 a second
+SMALL_WORK, LARGE_WORK = 1e8, 5e9  # rows counted; the kernels do some 1e8 to 1e9 a second
+FRUITLESS_WORK = 2e8
 ROWS_OF_OVERHEAD = 2000  # starting a test costs as much as counting this many rows
 MOST_ROWS_CHARGED = 1e5  # so that a larger sample never gets a shallower search
 
 
+def work_of(n_tests: int, n_samples: float) -> float:
+    "The cost of so many tests, in rows counted."
+    return n_tests * (min(n_samples, MOST_ROWS_CHARGED) + ROWS_OF_OVERHEAD)
+
+
+def worth_trying_all(n_samples: float, depth: int, n_tests: int) -> bool:
+    "Whether to try all the `n_tests` sets of one size."
+    return depth <= max(1, math.log10(n_samples) - 4) or work_of(n_tests, n_samples) <= SMALL_WORK
+
+
 def within_budget(n_samples: float, depth: int, n_tests: int, fruitful: bool) -> bool:
-    "Whether to try the `n_tests` sets of one size; `fruitful` if the last size settled a pair."
-    always_tried = max(1, math.log10(n_samples) - 2)
-    work = n_tests * (min(n_samples, MOST_ROWS_CHARGED) + ROWS_OF_OVERHEAD)
-    return depth <= always_tried or work <= (FRUITFUL_WORK if fruitful else FRUITLESS_WORK)
+    "Whether to go on to sets of this size at all; `fruitful` if the last size settled a pair."
+    budget = LARGE_WORK if fruitful else FRUITLESS_WORK
+    return depth <= max(1, math.log10(n_samples) - 2) or work_of(n_tests, n_samples) <= budget
 
 # %% ../nbs/06_separators.ipynb #84071c93
 CheckName: TypeAlias = Literal["carries", "needed", "trivial", "reproduces", "entropy"]
@@ -149,6 +159,7 @@ class CheckedRule(IndependenceRule):
         self.adaptive, self.checks = alpha is None, named_checks(checks)
         ours = [check for check, _ in CHECKS.values()]
         self.has_own_checks = any(check not in ours for _, check, _ in self.checks)
+        self.selects_forward = not callable(tester.test)
         self.refusal = Outcome.INSEPARABLE if conservative else Outcome.OVERRULED
 
     def examine(self, queries: Integers, measures: Measures, judgements: Judgements) -> None:
@@ -169,6 +180,9 @@ class CheckedRule(IndependenceRule):
         least = self.least_p_values[queries].max(axis=1)
         best_partner = np.isclose(p_values, least, rtol=1e-9, atol=0) | (p_values < least)
         return np.where(best_partner, lenient, strict)
+
+    def can_try_all(self, depth: int, n_tests: int) -> bool:
+        return not self.selects_forward or worth_trying_all(self.tester.n_samples, depth, n_tests)
 
     def affordable(self, depth: int, n_tests: int, fruitful: bool) -> bool:
         return within_budget(self.tester.n_samples, depth, n_tests, fruitful)

@@ -184,6 +184,7 @@ class IndependenceRule:
     "PC's rule: a set separates a pair if the test's p-value exceeds `alpha`."
 
     as_published = False  # True for the paper's rule, which gets none of our later additions
+    selects_forward = False  # whether `can_try_all` ever says no
     has_own_checks = False  # whether the user wrote one of the checks
 
     def __init__(self, tester: Tester, alpha: float = USUAL_ALPHA) -> None:
@@ -215,6 +216,10 @@ class IndependenceRule:
 
     def examine(self, queries: Integers, measures: Measures, judgements: Judgements) -> None:
         "Overrule the sets that should not be believed, although the test lets them through."
+
+    def can_try_all(self, depth: int, n_tests: int) -> bool:
+        "Whether to try every set of this size, and not only the most promising."
+        return True
 
     def affordable(self, depth: int, n_tests: int, fruitful: bool) -> bool:
         "Whether to go on to this depth; `fruitful` says that the last one settled some pair."

@@ -88,7 +88,11 @@ def second_search(
 ) -> Skeleton:
     "The skeleton after searching the possible-d-sep sets."
     pools, first = wider_pools(test), test.skeleton
-    depth = affordable_depth(pools) if max_depth is None else max_depth
+    depth = (
+        affordable_depth(pools)
+        if max_depth is None and not test.rule.selects_forward
+        else max_depth
+    )
     search = Search(
         test.rule, required=required, max_depth=depth, progress=test.progress, start=first
     )

@@ -149,37 +149,61 @@ def one_row_each(encoded: Encoded) -> Encoded | None:
     return replace(encoded.take(rows), weights=None)
 
 
-def reweighted(encoded: Encoded, gappy: Sequence[int], predictors: list[int]) -> Encoded | None:
-    "The rows that have the `gappy` columns, weighted to stand for all; None if they cannot."
+def kinds_of_rows(encoded: Encoded, columns: list[int]) -> Integers:
+    "A number for each row, the same where these columns are the same. A gap counts as a value."
+    kinds = np.zeros(encoded.codes.shape[1], np.int64)
+    for i in columns:
+        _, kinds = np.unique(
+            kinds * (encoded.states[i] + 1) + encoded.codes[i], return_inverse=True
+        )
+    return kinds
+
+
+def chance_of_being_complete(
+    encoded: Encoded, gappy: Sequence[int], predictors: dict[int, list[int]]
+) -> Array | None:
+    "Each complete row's chance of having the `gappy` columns, 0 for the others; or None."
     weights = np.ones(encoded.codes.shape[1]) if encoded.weights is None else encoded.weights
-    complete = (encoded.codes[list(gappy)] >= 0).all(axis=0)
-    kinds = np.zeros(len(weights), np.int64)
-    for i in set(predictors) - set(gappy):
-        kinds = np.unique(kinds * (encoded.states[i] + 1) + encoded.codes[i], return_inverse=True)[
-            1
-        ]
-    chance = (np.bincount(kinds, weights * complete) / np.bincount(kinds, weights))[kinds]
-    if np.average(chance < LEAST_CHANCE, weights=weights) > MOST_UNCOVERED:
-        return None
-    weights = weights[complete] / np.maximum(chance[complete], LEAST_CHANCE)
-    effective = scaled_to_effective_size(weights)
-    return replace(encoded.take(np.flatnonzero(complete)), weights=effective, survey=True)
+    chance, recorded = np.ones(len(weights)), {i: encoded.codes[i] >= 0 for i in gappy}
+    for column in sorted(gappy, key=lambda i: (-recorded[i].sum(), repr(encoded.names[i]))):
+        kinds, so_far = kinds_of_rows(encoded, predictors[column]), weights * (chance > 0)
+        total = np.bincount(kinds, so_far)
+        share = (np.bincount(kinds, so_far * recorded[column]) / np.where(total, total, 1))[kinds]
+        if so_far[share < LEAST_CHANCE].sum() >= MOST_UNCOVERED * so_far.sum():
+            return None
+        chance *= recorded[column] * np.maximum(share, LEAST_CHANCE)
+    return chance
+
+
+def weighted_by(encoded: Encoded, factors: Array) -> Encoded:
+    "The rows whose factor is positive, with survey weights multiplied by it."
+    rows = np.flatnonzero(factors)
+    weights = factors[rows] if encoded.weights is None else (factors * encoded.weights)[rows]
+    return replace(encoded.take(rows), weights=scaled_to_effective_size(weights), survey=True)
+
+
+def inverse(chance: Array) -> Array:
+    "One over each chance, and 0 for 0."
+    return np.asarray(np.divide(1, chance, out=np.zeros_like(chance), where=chance > 0))
 
 # %% ../../nbs/discovery/06_repairs.ipynb #b938c240
-Suspects = dict[tuple[int, ...], list[tuple[int, ...]]]
+Suspect = tuple[int, int, Judgement]
+Suspects = dict[tuple[int, ...], list[Suspect]]
 
 
 def suspect_tests(tester: Tester, skeleton: Skeleton, predictors: dict[int, list[int]]) -> Suspects:
     "The queries whose dependence missing values may have made, by the columns that are to blame."
     suspects, related = defaultdict(list), recodings(tester, near=True)
     for x, y in np.argwhere(np.triu(skeleton.adjacent)).tolist():
-        for test in skeleton.log.get((x, y), ()):
-            gappy = tuple(sorted(predictors.keys() & {x, y, *test.given}))
+        tests = [test for test in skeleton.log.get((x, y), ()) if test.outcome == Outcome.DEPENDENT]
+        closest = {len(test.given): test for test in sorted(tests, key=lambda test: -test.z)}
+        for test in closest.values():
+            gappy = predictors.keys() & {x, y, *test.given}
             beyond = {i for column in gappy for i in predictors[column]} - set(test.given)
             harmless = beyond <= {x} or beyond <= {y} or test.z**2 > tester.n_samples - test.rows
-            recoded = related[np.ix_((x, y), test.given)].any()
-            if test.outcome == Outcome.DEPENDENT and not (harmless or recoded):
-                suspects[gappy].append((x, y, *test.given))
+            if not (harmless or related[np.ix_((x, y), test.given)].any()):
+                to_blame = tuple(sorted(gappy | (beyond & predictors.keys())))
+                suspects[to_blame].append((x, y, test))
     return suspects
 
 
@@ -196,26 +220,33 @@ def only_columns(encoded: Encoded, columns: list[int]) -> Encoded:
 
 # %% ../../nbs/discovery/06_repairs.ipynb #35ed0b11
 EXPLAINED_SHARE = 0.5
-REWEIGHTED = "the test finds no dependence once the rows are weighted for missing values"
+REWEIGHTED = "tested with weights that make up for missing values"
 
 
 def explained_by_weights(
-    rule: IndependenceRule, fair: Encoded, queries: list[tuple[int, ...]]
+    rule: IndependenceRule, rows: Encoded, chance: Array, suspects: list[Suspect]
 ) -> list[tuple[NodePair, Judgement]]:
-    "The queries whose dependence the weights of `fair` explain, each with its weighted test."
+    "The tests whose dependence the weights explain, each as it comes out with them."
+    weights = 1 / chance[chance > 0]
+    reach = np.sqrt(len(weights)) * weights.std() / weights.mean()
+    queries = [(x, y, *test.given) for x, y, test in suspects if test.z <= reach]
+    if not queries:
+        return []
     columns, found = sorted(set().union(*queries)), []
-    weighted = Tester(only_columns(fair, columns), "auto", rule.tester.n_jobs)
-    for size in sorted(set(map(len, queries))):
-        batch: Integers = np.array([query for query in queries if len(query) == size])
-        renumbered = np.searchsorted(columns, batch)
-        left: Array = weighted.strength(renumbered)
-        explained = left < (1 - EXPLAINED_SHARE) * rule.tester.strength(batch)
-        tests = weighted.dependence(renumbered)
-        for i in np.flatnonzero(explained):
-            x, y, *given = batch[i].tolist()
-            p_value, rows, z = (float(field[i]) for field in (tests.p_value, tests.rows, tests.z))
-            outcome = Outcome.SEPARATES if p_value > rule.alpha else Outcome.DEPENDENT
-            found.append(((x, y), Judgement(tuple(given), outcome, p_value, rows, REWEIGHTED, z)))
+    fair, equal = (
+        Tester(weighted_by(only_columns(rows, columns), factors), "auto", rule.tester.n_jobs)
+        for factors in (inverse(chance), np.sign(chance))
+    )
+    for x, y, *given in queries:
+        query = np.searchsorted(columns, [[x, y, *given]])
+        before = equal.dependence(query)
+        if before.p_value[0] <= rule.alpha:
+            p_value, z, excess, n_rows = (float(field[0]) for field in fair.dependence(query))
+            if excess / fair.n_samples < (1 - EXPLAINED_SHARE) * before.excess[0] / equal.n_samples:
+                outcome = Outcome.SEPARATES if p_value > rule.alpha else Outcome.DEPENDENT
+                found.append(
+                    ((x, y), Judgement(tuple(given), outcome, p_value, n_rows, REWEIGHTED, z))
+                )
     return found
 
 # %% ../../nbs/discovery/06_repairs.ipynb #d159b153
@@ -236,12 +267,11 @@ def correct_for_missing(
     if not (predictors := predictors_of_gaps(rule.tester, linked, rule.alpha)):
         return Corrected(skeleton, set(), set())
     rows, suspect, separators = one_row_each(rule.tester.encoded), set(), defaultdict(list)
-    for gappy, queries in suspect_tests(rule.tester, skeleton, predictors).items():
-        fair = rows and reweighted(rows, gappy, [i for column in gappy for i in predictors[column]])
-        if fair is None:
-            suspect |= {(x, y) for x, y, *_ in queries if x in gappy or y in gappy}
+    for gappy, tests in suspect_tests(rule.tester, skeleton, predictors).items():
+        if rows is None or (chance := chance_of_being_complete(rows, gappy, predictors)) is None:
+            suspect |= {(x, y) for x, y, _ in tests if x in gappy or y in gappy}
             continue
-        for pair, test in explained_by_weights(rule, fair, queries):
+        for pair, test in explained_by_weights(rule, rows, chance, tests):
             suspect.add(pair)
             if delete and test.separates and not {pair, pair[::-1]} & required:
                 separators[pair].append(test)

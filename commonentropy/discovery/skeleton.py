@@ -72,11 +72,14 @@ USER_BATCH = 64  # a user's test may be slow, and the bar should still move
 
 
 def batches_of(
-    rule: IndependenceRule, pools: Mapping[NodePair, Pools], depth: int, progress: Progress
+    rule: IndependenceRule,
+    queries: Iterable[Sequence[int]],
+    total: int,
+    depth: int,
+    progress: Progress,
 ) -> Iterator[Integers]:
-    "The queries of one depth, a batch at a time."
-    numbers = chain.from_iterable(queries_of(pools, depth))
-    total = sum(count_queries(both, depth) for both in pools.values())
+    "The `total` queries of one depth, a batch at a time."
+    numbers = chain.from_iterable(queries)
     size = USER_BATCH if callable(rule.tester.test) else BATCH
     with progress_steps(progress, total, f"sets of size {depth}", "test") as advance:
         while len(batch := np.fromiter(islice(numbers, size * (depth + 2)), np.int64)):
@@ -120,7 +123,7 @@ class Skeleton:
     log: dict[NodePair, tuple[Judgement, ...]]
     n_tests: dict[NodePair, int]
     untestable: frozenset[NodePair]  # these have neither an edge nor a separating set
-    depth: int  # the size of the largest sets tried
+    depth: int  # the largest size of which every set was tried
     truncated: bool  # whether larger ones were left untried
     later: Mask | None = None  # entry [a, b] says that a is known not to cause b
 
@@ -174,8 +177,9 @@ class Search:
             self.adjacent[x, y] = self.adjacent[y, x] = False
         edges = [(x, y) for x, y in np.argwhere(np.triu(self.adjacent)).tolist()]
         self.open = dict.fromkeys(edge for edge in edges if not deciding([*self.log.get(edge, ())]))
-        self.depth, self.truncated = (-1 if start is None else 0), False  # the last depth tried
-        self.open_before = 0  # how many pairs were open at the start of that depth
+        self.depth = -1 if start is None else 0  # the last size of which every set was tried
+        self.truncated = self.ended = False
+        self.open_before = 0  # how many pairs were open at the start of the last depth
         self.answers: Log = defaultdict(list)  # those of the depth in hand
 
     def result(self) -> Skeleton:
@@ -185,22 +189,50 @@ class Search:
         return Skeleton(self.adjacent, *evidence, self.depth, truncated, self.later)
 
 # %% ../../nbs/discovery/03_skeleton.ipynb #c8ce53fb
-def enter_depth(search: Search, pools: Mapping[NodePair, Pools], depth: int) -> bool:
-    "Count the tests of this depth, if there are any and the search may run them."
+EXTENDED = 2  # sets for each pair; more cost time, and delete few more edges
+
+
+def extended_sets(log: Sequence[Judgement], pools: Pools, depth: int) -> list[tuple[int, ...]]:
+    "The sets that add one node to one of the pair's best sets of the last size."
+    smaller = [j for j in log if len(j.given) == depth - 1 and j.outcome == Outcome.DEPENDENT]
+    usable = {j.given: j.z for j in smaller if any(set(j.given) <= set(pool) for pool in pools)}
+    larger = {
+        tuple(sorted((*given, node)))
+        for given in sorted(usable, key=usable.__getitem__)[:EXTENDED]
+        for pool in pools
+        if set(given) <= set(pool)
+        for node in set(pool) - set(given)
+    }
+    return sorted(larger)
+
+# %% ../../nbs/discovery/03_skeleton.ipynb #77b68990
+def enter_depth(
+    search: Search, pools: Mapping[NodePair, Pools], depth: int
+) -> Iterator[Integers] | None:
+    "The batches of this depth, or None if the search ends here."
+    rule, fruitful = search.rule, len(search.open) != search.open_before
     n_tests = {pair: count_queries(both, depth) for pair, both in pools.items()}
-    if search.max_depth is None:
-        fruitful = len(search.open) != search.open_before
-        allowed = search.rule.affordable(depth, sum(n_tests.values()), fruitful)
+    queries, allowed = queries_of(pools, depth), not search.ended
+    try_all = not search.truncated and rule.can_try_all(depth, sum(n_tests.values()))
+    if search.max_depth is not None:
+        try_all, allowed = True, depth <= search.max_depth
+    elif try_all:
+        allowed &= rule.affordable(depth, sum(n_tests.values()), fruitful)
     else:
-        allowed = depth <= search.max_depth
-    search.truncated |= bool(pools) and not allowed
-    if search.truncated or not pools:
-        return False
-    search.depth, search.open_before = depth, len(search.open)
+        sets = {pair: extended_sets(search.log[pair], both, depth) for pair, both in pools.items()}
+        n_tests = {pair: len(of_pair) for pair, of_pair in sets.items()}
+        queries = (pair + given for pair, of_pair in sets.items() for given in of_pair)
+        allowed &= fruitful or not search.truncated
+        allowed &= rule.affordable(depth, sum(n_tests.values()), fruitful)
+    search.truncated |= bool(pools) and not (allowed and try_all)
+    search.ended = not (pools and allowed)
+    if search.ended:
+        return None
+    search.depth, search.open_before = depth if try_all else search.depth, len(search.open)
     search.n_tests.update(n_tests)
-    return True
+    return batches_of(rule, queries, sum(n_tests.values()), depth, search.progress)
 
-
+# %% ../../nbs/discovery/03_skeleton.ipynb #7001d2f5
 def record(search: Search, queries: Integers, judgements: Judgements) -> None:
     "Keep the best answers of one batch."
     kept = worth_keeping(queries, judgements)
@@ -227,16 +259,16 @@ def settle(search: Search) -> None:
                 search.sets[pair] = tuple(judgement.given for judgement in best)
     search.answers.clear()
 
-# %% ../../nbs/discovery/03_skeleton.ipynb #f013015a
+# %% ../../nbs/discovery/03_skeleton.ipynb #796cb621
 def find_skeleton(search: Search, pool_of: PoolOf | None = None) -> Skeleton:
     "Delete every edge whose ends the rule finds a separating set for."
     for depth in count(search.depth + 1):
         pools = pools_of(
             search.open, pool_of or neighbours_in(search.adjacent), depth, search.later
         )
-        if not enter_depth(search, pools, depth):
+        if (batches := enter_depth(search, pools, depth)) is None:
             break
-        for queries in batches_of(search.rule, pools, depth, search.progress):
+        for queries in batches:
             record(search, queries, search.rule.judge(queries))
         settle(search)
     return search.result()
@@ -256,7 +288,8 @@ def all_separating_sets(
     for depth in range(len(skeleton.adjacent) if max_depth is None else max_depth + 1):
         if not (pools := pools_of(found, neighbours, depth, skeleton.later)):
             break
-        for queries in batches_of(rule, pools, depth, progress):
+        total = sum(count_queries(both, depth) for both in pools.values())
+        for queries in batches_of(rule, queries_of(pools, depth), total, depth, progress):
             judgements = rule.judge(queries)
             believed = judgements.believed
             ends = queries[believed, :2].tolist()
@@ -269,10 +302,10 @@ Neighbours: TypeAlias = Mapping[int, set[int]]
 SetsByPair: TypeAlias = Iterator[tuple[NodePair, Iterable[Candidate]]]
 
 
-def tested(search: Search, pools: Mapping[NodePair, Pools], depth: int) -> Iterator[Candidate]:
+def tested(search: Search, batches: Iterator[Integers]) -> Iterator[Candidate]:
     "Every candidate of one depth, as the test leaves it. The rule's own answers are recorded."
     rule = search.rule
-    for queries in batches_of(rule, pools, depth, search.progress):
+    for queries in batches:
         measures, judgements = rule.test(queries)
         batch = CandidateBatch(rule, queries, measures, judgements)
         candidates = batch.candidates(np.arange(len(queries)))
@@ -290,8 +323,8 @@ def sets_of_size(
     pools = pools_of(
         sorted(wanted | set(search.open)), lambda x, y: neighbours[x], size, search.later
     )
-    if enter_depth(search, pools, size):
-        for (x, y), candidates in groupby(tested(search, pools, size), lambda c: c.query[:2]):
+    if (batches := enter_depth(search, pools, size)) is not None:
+        for (x, y), candidates in groupby(tested(search, batches), lambda c: c.query[:2]):
             if (x, y) in wanted:
                 yield (x, y), candidates
 

@@ -31,9 +31,10 @@ Tests = dict[NodePair, list[Judgement]]
 
 def telling_tests(tester: Tester, skeleton: Skeleton) -> Tests:
     "For each edge, the kept tests that bear on it."
-    related, tests = recodings(tester), {}
+    exact, near, tests = recodings(tester), recodings(tester, near=True), {}
     for x, y in np.argwhere(np.triu(skeleton.adjacent)).tolist():
-        recoded = set(np.flatnonzero(related[x] | related[y]).tolist())
+        unlinked = (near[x] & ~skeleton.adjacent[y]) | (near[y] & ~skeleton.adjacent[x])
+        recoded = set(np.flatnonzero(exact[x] | exact[y] | unlinked).tolist())
         log = skeleton.log.get((x, y), ())
         tests[x, y] = [
             test
@@ -50,9 +51,6 @@ def is_remnant(test: Judgement, log: tuple[Judgement, ...]) -> bool:
     return test.rows < SMALL_REMNANT * max(other.rows for other in log)
 
 # %% ../../nbs/discovery/07_trust.ipynb #799e4a0d
-ROWS_FOR_A_CELL = 5  # the usual rule for a table of counts
-
-
 def strengths(tester: Tester, tests: Tests) -> dict[NodePair, float]:
     "The least information that each pair shares given one of its sets, in bits."
     by_size: dict[int, list[tuple[NodePair, Judgement]]] = defaultdict(list)
@@ -63,9 +61,8 @@ def strengths(tester: Tester, tests: Tests) -> dict[NodePair, float]:
     for size, alike in by_size.items():
         queries = np.array([(*pair, *test.given) for pair, test in alike])
         cells = tester.columns.states[queries[:, :2]].prod(axis=1) * tester.measure(queries).strata
-        enough = np.array([test.rows for _, test in alike]) >= ROWS_FOR_A_CELL * cells
+        enough = np.array([test.rows for _, test in alike]) >= cells
         counts = enough | ~tester.calibrated.counts_suffice(queries) | (size == 0)
-        counts |= [test.outcome == Outcome.DEPENDENT for _, test in alike]
         for (x, y), bits in zip(
             queries[counts, :2].tolist(), tester.strength(queries[counts]).tolist(), strict=True
         ):
