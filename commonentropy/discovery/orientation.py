@@ -52,14 +52,14 @@ SMALLEST_P_VALUE = 1e-300  # a p-value that has underflowed to 0 has no logarith
 
 
 def judge_all(rule: IndependenceRule, queries: set[Query]) -> dict[Query, Judgement]:
-    "The rule's answers to queries (x, y, *given) of any sizes."
+    "The test's answers to queries (x, y, *given) of any sizes."
     by_size: dict[int, list[Query]] = defaultdict(list)
     for query in sorted(queries):
         by_size[len(query)].append(query)
     answers: dict[Query, Judgement] = {}
     for alike in by_size.values():
         batch = np.array(alike)
-        judgements = rule.judge(batch).at(np.arange(len(batch)), batch)
+        judgements = rule.test(batch)[1].at(np.arange(len(batch)), batch)
         answers.update(zip(alike, judgements, strict=True))
     return answers
 

@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/discovery/06_repairs.ipynb #3b7d21db
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -223,31 +223,38 @@ EXPLAINED_SHARE = 0.5
 REWEIGHTED = "tested with weights that make up for missing values"
 
 
+def weighted_test(
+    fair: Tester, equal: Tester, query: Integers, test: Judgement, alpha: float
+) -> Judgement | None:
+    "The test as it comes out with weights, if they explain its dependence."
+    scale = equal.n_samples / fair.n_samples  # from effective rows back to rows
+    m_before, m_after = equal.measure(query), fair.measure(query)
+    moved = (m_before.g2 - m_before.df) - scale * (m_after.g2 - m_after.df)
+    if moved[0] < EXPLAINED_SHARE / 2 * test.z**2:
+        return None
+    before, after = equal.dependence(query), fair.dependence(query)
+    if (
+        before.p_value[0] > alpha
+        or scale * after.excess[0] >= (1 - EXPLAINED_SHARE) * before.excess[0]
+    ):
+        return None
+    p_value, z, _, rows = (float(field[0]) for field in after)
+    outcome = Outcome.SEPARATES if p_value > alpha else Outcome.DEPENDENT
+    return Judgement(test.given, outcome, p_value, rows, REWEIGHTED, z)
+
+
 def explained_by_weights(
-    rule: IndependenceRule, rows: Encoded, chance: Array, suspects: list[Suspect]
-) -> list[tuple[NodePair, Judgement]]:
-    "The tests whose dependence the weights explain, each as it comes out with them."
-    weights = 1 / chance[chance > 0]
-    reach = np.sqrt(len(weights)) * weights.std() / weights.mean()
-    queries = [(x, y, *test.given) for x, y, test in suspects if test.z <= reach]
-    if not queries:
-        return []
-    columns, found = sorted(set().union(*queries)), []
-    fair, equal = (
-        Tester(weighted_by(only_columns(rows, columns), factors), "auto", rule.tester.n_jobs)
-        for factors in (inverse(chance), np.sign(chance))
-    )
-    for x, y, *given in queries:
-        query = np.searchsorted(columns, [[x, y, *given]])
-        before = equal.dependence(query)
-        if before.p_value[0] <= rule.alpha:
-            p_value, z, excess, n_rows = (float(field[0]) for field in fair.dependence(query))
-            if excess / fair.n_samples < (1 - EXPLAINED_SHARE) * before.excess[0] / equal.n_samples:
-                outcome = Outcome.SEPARATES if p_value > rule.alpha else Outcome.DEPENDENT
-                found.append(
-                    ((x, y), Judgement(tuple(given), outcome, p_value, n_rows, REWEIGHTED, z))
-                )
-    return found
+    rows: Encoded, chance: Array, suspects: list[Suspect], alpha: float
+) -> Iterator[tuple[NodePair, Judgement]]:
+    "The weighted tests of the suspects that the weights explain."
+    columns = sorted({i for x, y, test in suspects for i in (x, y, *test.given)})
+    table = only_columns(rows, columns)
+    fair = Tester(weighted_by(table, inverse(chance)), "auto")
+    equal = Tester(weighted_by(table, np.sign(chance)), "auto")
+    for x, y, test in suspects:
+        query = np.searchsorted(columns, [[x, y, *test.given]])
+        if (again := weighted_test(fair, equal, query, test, alpha)) is not None:
+            yield (x, y), again
 
 # %% ../../nbs/discovery/06_repairs.ipynb #d159b153
 class Corrected(NamedTuple):
@@ -271,7 +278,7 @@ def correct_for_missing(
         if rows is None or (chance := chance_of_being_complete(rows, gappy, predictors)) is None:
             suspect |= {(x, y) for x, y, _ in tests if x in gappy or y in gappy}
             continue
-        for pair, test in explained_by_weights(rule, rows, chance, tests):
+        for pair, test in explained_by_weights(rows, chance, tests, rule.alpha):
             suspect.add(pair)
             if delete and test.separates and not {pair, pair[::-1]} & required:
                 separators[pair].append(test)

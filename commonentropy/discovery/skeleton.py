@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, combinations, count, groupby, islice
-from math import comb
+from math import comb, prod
 from typing import TypeAlias
 
 import numpy as np
@@ -24,7 +24,7 @@ from commonentropy.discovery.candidates import (
     Mask,
     Outcome,
 )
-from .independence import untestable
+from .independence import Tester, untestable
 from ..parallel import Progress, progress_steps
 from ..validation import Integers, NodePair
 
@@ -190,9 +190,18 @@ class Search:
 
 # %% ../../nbs/discovery/03_skeleton.ipynb #c8ce53fb
 EXTENDED = 2  # sets for each pair; more cost time, and delete few more edges
+ROWS_PER_STRATUM = 5  # with fewer on average, a test has lost most of its power
 
 
-def extended_sets(log: Sequence[Judgement], pools: Pools, depth: int) -> list[tuple[int, ...]]:
+def strata_by_column(tester: Tester) -> list[int]:
+    "Into how many strata each column splits the rows. The calibrated test fits a number instead."
+    fitted = tester.encoded.numbers if tester.test == "auto" else {}
+    return [1 if i in fitted else size for i, size in enumerate(tester.columns.states.tolist())]
+
+
+def extended_sets(
+    log: Sequence[Judgement], pools: Pools, depth: int, strata: list[int], rows: float
+) -> list[tuple[int, ...]]:
     "The sets that add one node to one of the pair's best sets of the last size."
     smaller = [j for j in log if len(j.given) == depth - 1 and j.outcome == Outcome.DEPENDENT]
     usable = {j.given: j.z for j in smaller if any(set(j.given) <= set(pool) for pool in pools)}
@@ -203,7 +212,7 @@ def extended_sets(log: Sequence[Judgement], pools: Pools, depth: int) -> list[tu
         if set(given) <= set(pool)
         for node in set(pool) - set(given)
     }
-    return sorted(larger)
+    return sorted(s for s in larger if ROWS_PER_STRATUM * prod(strata[i] for i in s) <= rows)
 
 # %% ../../nbs/discovery/03_skeleton.ipynb #77b68990
 def enter_depth(
@@ -219,7 +228,8 @@ def enter_depth(
     elif try_all:
         allowed &= rule.affordable(depth, sum(n_tests.values()), fruitful)
     else:
-        sets = {pair: extended_sets(search.log[pair], both, depth) for pair, both in pools.items()}
+        sizes = depth, strata_by_column(rule.tester), rule.tester.n_samples
+        sets = {pair: extended_sets(search.log[pair], both, *sizes) for pair, both in pools.items()}
         n_tests = {pair: len(of_pair) for pair, of_pair in sets.items()}
         queries = (pair + given for pair, of_pair in sets.items() for given in of_pair)
         allowed &= fruitful or not search.truncated

@@ -23,26 +23,36 @@ from .independence import Tester
 from .repairs import recodings
 from .skeleton import Skeleton
 from ..graphs.evidence import Direction, Support, Trust
-from ..validation import NodePair
+from ..validation import Integers, NodePair
 
 # %% ../../nbs/discovery/07_trust.ipynb #d9da5efc
 Tests = dict[NodePair, list[Judgement]]
+HIDDEN_BELOW = 0.25  # a column hides a link if it leaves less than this share of it
+
+
+def same_sources(tester: Tester, skeleton: Skeleton) -> dict[NodePair, set[int]]:
+    "For each edge, the recodings and near-recodings of its ends that are not held against it."
+    exact, near, found = recodings(tester), recodings(tester, near=True), defaultdict(set)
+    ends = np.argwhere(skeleton.adjacent).tolist()
+    triples = [(x, y, z) for x, y in ends for z in np.flatnonzero(near[x]).tolist() if z != y]
+    if triples:
+        m = tester.measure(np.array(triples))
+        left = m.g2 / (2 * np.log(2) * np.maximum(m.rows, 1))
+        hidden_by_weaker = (left < HIDDEN_BELOW * m.i_xy) & (m.i_ys < m.i_xy)
+        for (x, y, z), hidden in zip(triples, hidden_by_weaker, strict=True):
+            if exact[x, z] or not skeleton.adjacent[z, y] or hidden:
+                found[min(x, y), max(x, y)].add(z)
+    return found
 
 
 def telling_tests(tester: Tester, skeleton: Skeleton) -> Tests:
     "For each edge, the kept tests that bear on it."
-    exact, near, tests = recodings(tester), recodings(tester, near=True), {}
+    same, tests = same_sources(tester, skeleton), {}
     for x, y in np.argwhere(np.triu(skeleton.adjacent)).tolist():
-        unlinked = (near[x] & ~skeleton.adjacent[y]) | (near[y] & ~skeleton.adjacent[x])
-        recoded = set(np.flatnonzero(exact[x] | exact[y] | unlinked).tolist())
         log = skeleton.log.get((x, y), ())
-        tests[x, y] = [
-            test
-            for test in log
-            if test.outcome != Outcome.UNTESTABLE
-            and recoded.isdisjoint(test.given)
-            and not is_remnant(test, log)
-        ]
+        testable = [test for test in log if test.outcome != Outcome.UNTESTABLE]
+        fair = [test for test in testable if not is_remnant(test, log)]
+        tests[x, y] = [test for test in fair if same[x, y].isdisjoint(test.given)]
     return tests
 
 
@@ -51,20 +61,26 @@ def is_remnant(test: Judgement, log: tuple[Judgement, ...]) -> bool:
     return test.rows < SMALL_REMNANT * max(other.rows for other in log)
 
 # %% ../../nbs/discovery/07_trust.ipynb #799e4a0d
+def fill_their_cells(tester: Tester, queries: Integers) -> Mask:
+    "Whether each query has a row for each cell. Numbers in the set are fitted, and make no cells."
+    states, m = tester.columns.states, tester.measure(queries)
+    splits = np.where(np.isin(np.arange(len(states)), list(tester.encoded.numbers)), 1.0, states)
+    strata = np.minimum(m.strata, splits[queries[:, 2:]].prod(axis=1))
+    return np.asarray(m.rows >= states[queries[:, :2]].prod(axis=1) * strata)
+
+
 def strengths(tester: Tester, tests: Tests) -> dict[NodePair, float]:
     "The least information that each pair shares given one of its sets, in bits."
-    by_size: dict[int, list[tuple[NodePair, Judgement]]] = defaultdict(list)
+    by_size: dict[int, list[tuple[int, ...]]] = defaultdict(list)
     for pair, of_pair in tests.items():
-        for test in of_pair:
-            by_size[len(test.given)].append((pair, test))
+        for given in {test.given for test in of_pair}:
+            by_size[len(given)].append((*pair, *given))
     least: dict[NodePair, float] = {}
     for size, alike in by_size.items():
-        queries = np.array([(*pair, *test.given) for pair, test in alike])
-        cells = tester.columns.states[queries[:, :2]].prod(axis=1) * tester.measure(queries).strata
-        enough = np.array([test.rows for _, test in alike]) >= cells
-        counts = enough | ~tester.calibrated.counts_suffice(queries) | (size == 0)
+        queries = np.array(alike)
+        queries = queries[fill_their_cells(tester, queries)] if size else queries
         for (x, y), bits in zip(
-            queries[counts, :2].tolist(), tester.strength(queries[counts]).tolist(), strict=True
+            queries[:, :2].tolist(), tester.strength(queries).tolist(), strict=True
         ):
             least[x, y] = min(bits, least.get((x, y), bits))
     return least
