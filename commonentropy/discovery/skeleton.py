@@ -190,6 +190,7 @@ class Search:
 
 # %% ../../nbs/discovery/03_skeleton.ipynb #c8ce53fb
 EXTENDED = 2  # sets for each pair; more cost time, and delete few more edges
+FALLING = 0.9  # what is left of a normal score when one of ten equal common causes is given
 ROWS_PER_STRATUM = 5  # with fewer on average, a test has lost most of its power
 
 
@@ -197,6 +198,15 @@ def strata_by_column(tester: Tester) -> list[int]:
     "Into how many strata each column splits the rows. The calibrated test fits a number instead."
     fitted = tester.encoded.numbers if tester.test == "auto" else {}
     return [1 if i in fitted else size for i, size in enumerate(tester.columns.states.tolist())]
+
+
+def still_falling(log: Sequence[Judgement], depth: int) -> bool:
+    "Whether the sets of the last size left clearly less evidence for the pair than smaller ones."
+    dependent = [j for j in log if j.outcome == Outcome.DEPENDENT]
+    last = min((j.z for j in dependent if len(j.given) == depth - 1), default=np.inf)
+    return last < FALLING * min(
+        (j.z for j in dependent if len(j.given) < depth - 1), default=np.inf
+    )
 
 
 def extended_sets(
@@ -229,10 +239,14 @@ def enter_depth(
         allowed &= rule.affordable(depth, sum(n_tests.values()), fruitful)
     else:
         sizes = depth, strata_by_column(rule.tester), rule.tester.n_samples
-        sets = {pair: extended_sets(search.log[pair], both, *sizes) for pair, both in pools.items()}
+        sets = {
+            pair: extended_sets(search.log[pair], both, *sizes)
+            for pair, both in pools.items()
+            if fruitful or not search.truncated or still_falling(search.log[pair], depth)
+        }
         n_tests = {pair: len(of_pair) for pair, of_pair in sets.items()}
         queries = (pair + given for pair, of_pair in sets.items() for given in of_pair)
-        allowed &= fruitful or not search.truncated
+        allowed &= any(sets.values())
         allowed &= rule.affordable(depth, sum(n_tests.values()), fruitful)
     search.truncated |= bool(pools) and not (allowed and try_all)
     search.ended = not (pools and allowed)
