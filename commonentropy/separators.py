@@ -94,15 +94,25 @@ def marginal_levels(alpha: float, n_columns: int) -> tuple[float, float]:
 SMALL_WORK, LARGE_WORK = 1e8, 5e9  # rows counted; the kernels do some 1e8 to 1e9 a second
 FRUITLESS_WORK = 2e8
 ROWS_OF_OVERHEAD = 2000  # starting a test costs as much as counting this many rows
+COST_OF_FITTING = 10  # measured: a test that fits a number, against one that only counts
 MOST_ROWS_CHARGED = 1e5  # so that a larger sample never gets a shallower search
 
 
-def work_of(n_tests: int, n_samples: float) -> float:
+def relative_cost(tester: Tester, depth: int) -> float:
+    "What the average test with a set of this size costs, in tests on counts."
+    if tester.test != "auto":
+        return 1.0
+    categories = 1 - len(tester.encoded.numbers) / len(tester.names)
+    by_counting = 0.0 if tester.encoded.has_design else categories**depth
+    return by_counting + (1 - by_counting) * COST_OF_FITTING
+
+
+def work_of(n_tests: float, n_samples: float) -> float:
     "The cost of so many tests, in rows counted."
     return n_tests * (min(n_samples, MOST_ROWS_CHARGED) + ROWS_OF_OVERHEAD)
 
 
-def worth_trying_all(n_samples: float, depth: int, n_tests: int) -> bool:
+def worth_trying_all(n_samples: float, depth: int, n_tests: float) -> bool:
     "Whether to try all the `n_tests` sets of one size."
     return depth <= max(1, math.log10(n_samples) - 4) or work_of(n_tests, n_samples) <= SMALL_WORK
 
@@ -182,7 +192,8 @@ class CheckedRule(IndependenceRule):
         return np.where(best_partner, lenient, strict)
 
     def can_try_all(self, depth: int, n_tests: int) -> bool:
-        return not self.selects_forward or worth_trying_all(self.tester.n_samples, depth, n_tests)
+        cost = n_tests * relative_cost(self.tester, depth)
+        return not self.selects_forward or worth_trying_all(self.tester.n_samples, depth, cost)
 
     def affordable(self, depth: int, n_tests: int, fruitful: bool) -> bool:
         return within_budget(self.tester.n_samples, depth, n_tests, fruitful)

@@ -40,6 +40,15 @@ def test_recodings_do_not_cancel_each_other(learn):
     assert graph.edges.equals(learn(data.iloc[::-1, ::-1]).edges)
 
 
+def test_the_papers_algorithms_get_no_repair():
+    for graph in (
+        ce.pc(passengers(), colliders="separating-set"),
+        ce.entropic_pc(passengers(), method="paper", betas=[0.01], max_iter=50),
+    ):
+        assert "recoding of one" not in str(graph.explain("survived", "who"))
+    assert "recoding of one" in str(ce.pc(passengers()).explain("survived", "who"))
+
+
 def test_near_copies_keep_a_link_to_their_neighbour():
     for seed in range(15):
         rng = np.random.default_rng(seed)

@@ -183,7 +183,7 @@ FINDINGS = np.array(["still dependent", "the test finds no dependence"], dtype=o
 class IndependenceRule:
     "PC's rule: a set separates a pair if the test's p-value exceeds `alpha`."
 
-    as_published = False  # True for the paper's rule, which gets none of our later additions
+    as_published = False  # True for the paper's rules, which get none of our later additions
     selects_forward = False  # whether `can_try_all` ever says no
     has_own_checks = False  # whether the user wrote one of the checks
 

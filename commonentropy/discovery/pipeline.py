@@ -11,7 +11,7 @@ from functools import partial, wraps
 from typing import NamedTuple, ParamSpec
 
 from ..data.codes import Bins, Data, Encoded, Weights, encode
-from ..data.report import Report, counted
+from ..data.report import Report, counted, option
 from .candidates import USUAL_ALPHA, IndependenceRule, Outcome
 from .hidden import orient_pag, second_search
 from .independence import Tester, TestLike
@@ -57,7 +57,7 @@ def search_notices(skeleton: Skeleton, evidence: Evidence) -> tuple[str, ...]:
     if skeleton.truncated:
         notices.append(
             f"depth: some sets of more than {counted(skeleton.depth, 'column')} were left untried, "
-            "so edges may remain that they would remove; raise max_depth to try them"
+            f"so edges may remain that they would remove; raise {option('max_depth')} to try them"
         )
     if evidence.untestable:
         pairs = counted(len(evidence.untestable), "pair")
@@ -166,11 +166,13 @@ def learn(
     )
 
 # %% ../../nbs/discovery/10_pipeline.ipynb #8fef3fc5
-Options = ParamSpec("Options")
+Arguments = ParamSpec("Arguments")
 ENCODING_OPTIONS = {"data", "bins", "weights", "survey_weights", "groups"}
 
 
-def classical_method(encoded: Encoded, test: TestLike, alpha: float, n_jobs: int | None) -> Method:
+def classical_method(
+    encoded: Encoded, test: TestLike, alpha: float, colliders: Colliders, n_jobs: int | None
+) -> Method:
     "The method of `pc` and `fci`."
     notices: tuple[str, ...] = ()
     if test == "g2" and encoded.has_design:
@@ -179,14 +181,15 @@ def classical_method(encoded: Encoded, test: TestLike, alpha: float, n_jobs: int
             ("test: 'g2' cannot respect survey weights or groups; 'auto' was used",),
         )
     rule = IndependenceRule(Tester(encoded, test, n_jobs), alpha)
+    rule.as_published = test != "auto" and colliders == "separating-set"  # the paper's baseline
     return Method(rule, {"alpha": rule.alpha}, notices=notices)
 
 
-def repeatable(learner: Callable[Options, CausalGraph]) -> Callable[Options, CausalGraph]:
+def repeatable(learner: Callable[Arguments, CausalGraph]) -> Callable[Arguments, CausalGraph]:
     "The learner, with graphs that can be learned again from the same table."
 
     @wraps(learner)
-    def remembering(*args: Options.args, **options: Options.kwargs) -> CausalGraph:
+    def remembering(*args: Arguments.args, **options: Arguments.kwargs) -> CausalGraph:
         graph = learner(*args, **options)
         kept = {name: value for name, value in options.items() if name not in ENCODING_OPTIONS}
         again: Callable[..., CausalGraph] = remembering
@@ -255,7 +258,7 @@ def pc(
         read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
     )
     return learn(
-        classical_method(encoded, test, alpha, n_jobs),
+        classical_method(encoded, test, alpha, colliders, n_jobs),
         name="PC",
         knowledge=knowledge,
         max_depth=max_depth,
@@ -304,7 +307,7 @@ def fci(
         read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
     )
     return learn(
-        classical_method(encoded, test, alpha, n_jobs),
+        classical_method(encoded, test, alpha, colliders, n_jobs),
         name="FCI",
         hidden=True,
         selection_bias=selection_bias,
