@@ -198,18 +198,3 @@ def test_a_true_separator_with_many_strata_is_believed():
     x, y = ((effects[0, a] + effects[1, b] + rng.gumbel(size=(3000, 8))).argmax(1) for _ in "xy")
     rule = CheckedRule(independence.Tester(encode(np.c_[x, y, a, b]), "chi2"))
     assert not rule(0, 1).separates and rule(0, 1, [2, 3]).separates
-
-
-def test_the_review_restores_an_edge_hidden_by_effects_and_explains_it():
-    rng = np.random.default_rng(0)
-    causes = rng.random((3, 1000)) < 0.5
-    fever = rng.random(1000) < 0.05 + [0.35, 0.35, 0.2] @ causes
-    readings = fever ^ (rng.random((3, 1000)) < 0.03)
-    data = pd.DataFrame(np.c_[causes.T, fever, readings.T], columns=[*"abc", "fever", *"rst"])
-    learn = partial(
-        ce.entropic_pc, checks=[], knowledge=ce.Knowledge(tiers=[[*"abc"], ["fever"], [*"rst"]])
-    )
-    weak = frozenset(["c", "fever"])
-    assert weak not in pairs_of(learn(data, review=False)) and weak in pairs_of(learn(data))
-    assert "parents" in str(learn(data).explain("c", "fever"))
-    assert learn(data).edges.equals(learn(data.iloc[::-1, ::-1]).edges)

@@ -5,7 +5,7 @@
 # %% ../../nbs/discovery/10_pipeline.ipynb #d709d7d5
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from typing import NamedTuple, ParamSpec
@@ -17,14 +17,14 @@ from .hidden import orient_pag, second_search
 from .independence import Tester, TestLike
 from .orientation import COLLIDERS, Colliders, ColliderTest, orient_essential
 from .repairs import Corrected, correct_for_missing, restore_cancelled
-from .review import review_skeleton
+from .review import firm_arrows, review_graph, unreviewed
 from .skeleton import Search, Skeleton, find_skeleton
 from .trust import trust_of
 from ..files.reading import read_if_path
 from ..graphs.causalgraph import CausalGraph, Link, Setting, in_name_order
 from ..graphs.evidence import Direction, Evidence, TriedSet, conflicts_in, reasons_in
 from ..graphs.knowledge import Constraints, Knowledge, constraints_of
-from ..graphs.marks import ARROW, Marks, Orientation, edges_of
+from ..graphs.marks import ARROW, Flags, Marks, Orientation, edges_of
 from ..parallel import Progress, check_progress
 from ..validation import NodePair, check_choice, check_flag, check_integer
 
@@ -33,9 +33,13 @@ __all__ = ['pc', 'fci']
 
 # %% ../../nbs/discovery/10_pipeline.ipynb #955e062c
 def evidence_of(
-    skeleton: Skeleton, graph: Orientation, known: Constraints, names: Sequence[Hashable]
+    skeleton: Skeleton,
+    graph: Orientation,
+    known: Constraints,
+    names: Sequence[Hashable],
+    notes: Mapping[NodePair, str],
 ) -> Evidence:
-    "The record of a finished search."
+    "The record of a finished search, with the review's note on each pair that has one."
     word = {outcome: outcome.name.lower() for outcome in Outcome}
     trials = {
         pair: tuple(
@@ -47,7 +51,9 @@ def evidence_of(
         for pair, log in skeleton.log.items()
     }
     tests = trials, skeleton.n_tests, skeleton.separating_sets
-    marks = reasons_in(graph, known, names), conflicts_in(graph, names)
+    reasons = reasons_in(graph, known, names)
+    reasons |= {pair: (note, *reasons.get(pair, ())) for pair, note in notes.items()}
+    marks = reasons, conflicts_in(graph, names)
     return Evidence(*tests, *marks, tuple(sorted(skeleton.untestable)))
 
 
@@ -85,14 +91,16 @@ def repaired(rule: IndependenceRule, skeleton: Skeleton, known: Constraints) -> 
 
 
 def directions_of(
-    graph: Orientation, marks: Marks, known: Constraints
+    marks: Marks, known: Constraints, firm: Flags, conflicts: Container[NodePair]
 ) -> dict[NodePair, Direction]:
     "How far to trust the direction of each edge."
     directions: dict[NodePair, Direction] = {}
     for a, b, _ in edges_of(marks):
         given = (a, b) in known.required or (b, a) in known.forbidden or known.later[b, a]
-        label: Direction = "given" if given else "contested"
-        directions[min(a, b), max(a, b)] = label if marks[a, b] == ARROW else "unknown"
+        pair = min(a, b), max(a, b)
+        undisputed = firm[a, b] and pair not in conflicts
+        label: Direction = "given" if given else "firm" if undisputed else "contested"
+        directions[pair] = label if marks[a, b] == ARROW else "unknown"
     return directions
 
 # %% ../../nbs/discovery/10_pipeline.ipynb #f3c9f4f5
@@ -144,14 +152,18 @@ def learn(
     skeleton = corrected.skeleton
 
     collider_test = replace(collider_test, skeleton=skeleton)
-    if hidden:
-        graph, marks = orient_pag(collider_test, known, selection_bias)
+    if review and not hidden:
+        never_added = known._replace(absent=known.absent | corrected.deleted)
+        found = review_graph(collider_test, never_added, depth)
+    elif hidden:
+        found = unreviewed(skeleton, *orient_pag(collider_test, known, selection_bias))
     else:
-        skeleton = review_skeleton(collider_test, known, rule.alpha) if review else skeleton
-        graph, marks = orient_essential(replace(collider_test, skeleton=skeleton), known)
+        found = unreviewed(skeleton, *orient_essential(collider_test, known))
+    skeleton, marks = found.skeleton, found.marks
 
-    trust = trust_of(tester, skeleton, directions_of(graph, marks, known), corrected.suspect)
-    evidence = replace(evidence_of(skeleton, graph, known, tester.names), trust=trust)
+    evidence = evidence_of(skeleton, found.orientation, known, tester.names, found.notes)
+    directions = directions_of(marks, known, firm_arrows(tester, found, known), evidence.conflicts)
+    evidence = replace(evidence, trust=trust_of(tester, skeleton, directions, corrected.suspect))
     return CausalGraph(
         tester.names,
         in_name_order(links_of(marks, skeleton), tester.names),
