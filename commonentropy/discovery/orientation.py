@@ -51,15 +51,18 @@ def vote(b: int, sets: Sequence[Judgement], unanimous: bool) -> float:
 SMALLEST_P_VALUE = 1e-300  # a p-value that has underflowed to 0 has no logarithm
 
 
-def judge_all(rule: IndependenceRule, queries: set[Query]) -> dict[Query, Judgement]:
-    "The test's answers to queries (x, y, *given) of any sizes."
+def judge_all(
+    rule: IndependenceRule, queries: set[Query], checked: bool = True
+) -> dict[Query, Judgement]:
+    "The rule's answers to queries (x, y, *given) of any sizes; the test's alone if not `checked`."
     by_size: dict[int, list[Query]] = defaultdict(list)
     for query in sorted(queries):
         by_size[len(query)].append(query)
     answers: dict[Query, Judgement] = {}
     for alike in by_size.values():
         batch = np.array(alike)
-        judgements = rule.test(batch)[1].at(np.arange(len(batch)), batch)
+        found = rule.judge(batch) if checked else rule.test(batch)[1]
+        judgements = found.at(np.arange(len(batch)), batch)
         answers.update(zip(alike, judgements, strict=True))
     return answers
 
@@ -72,7 +75,9 @@ def confirm(rule: IndependenceRule, sets: dict[Triple, list[Judgement]]) -> dict
         for (a, b, c), weight in weights.items()
         if weight > 0
     }
-    answers = judge_all(rule, {query for queries in opened.values() for query in queries})
+    answers = judge_all(
+        rule, {query for queries in opened.values() for query in queries}, checked=False
+    )
     for triple, queries in opened.items():
         dependent = all(answers[query].outcome == Outcome.DEPENDENT for query in queries)
         p_value = max(SMALLEST_P_VALUE, *(answers[query].p_value for query in queries))
