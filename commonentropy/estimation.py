@@ -106,7 +106,11 @@ def allows_independence(region: Region) -> bool:
 
 
 def bound_within(
-    table: Array, region_of: Callable[[Indices, Indices], Region], order: float, effort: float
+    table: Array,
+    region_of: Callable[[Indices, Indices], Region],
+    order: float,
+    effort: float,
+    coarsen: bool = True,
 ) -> float:
     "A lower bound for any table whose coarsenings all lie in their regions."
 
@@ -118,7 +122,7 @@ def bound_within(
 
     m, n = table.shape
     best = bound((np.arange(m), np.arange(n)), effort)
-    if min(m, n) > 1 and max(m, n) > 2:
+    if coarsen and min(m, n) > 1 and max(m, n) > 2:
         coarser = coarsenings(table, min(max(m, n) - 1, MOST_GROUPS))[1:]
         promising = max(coarser, key=lambda groups: bound(groups, effort * TRIAL_EFFORT))
         best = max(best, bound(promising, effort))
@@ -176,10 +180,13 @@ def confidence_region(counts: Array, risk: float, rows: Indices, columns: Indice
 
 # %% ../nbs/04_estimation.ipynb #489e1de8
 def confidence_bound(
-    counts: Array, confidence: float, order: float = 1, effort: float = 1.0
+    counts: Array, confidence: float, order: float = 1, effort: float = 1.0, coarsen: bool = True
 ) -> float:
     "A lower confidence bound on the population's common entropy; `counts` need not be whole."
-    return bound_within(counts, partial(confidence_region, counts, 1 - confidence), order, effort)
+    if confidence >= 1:  # a risk below 1e-16 rounds to none, and nothing is that certain
+        return 0.0
+    region_of = partial(confidence_region, counts, 1 - confidence)
+    return bound_within(counts, region_of, order, effort, coarsen)
 
 # %% ../nbs/04_estimation.ipynb #671f3762
 LARGEST_SAMPLE = 1e15  # floats hold whole numbers exactly only to about here

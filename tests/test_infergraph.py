@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from project import NBS, names_in
 from scipy.stats import binom
 
 from commonentropy.data.synthetic import pair_model, sample_table
@@ -266,3 +267,28 @@ def test_labels_stay_text_and_the_table_is_left_alone(options):
 def test_bad_options_are_named(options, named):
     with pytest.raises((ValueError, TypeError), match=named):
         infer_graph(COIN, **options)
+
+
+@pytest.fixture(scope="module")
+def explorer():
+    return names_in(NBS / "explorers" / "03_verdict.ipynb")
+
+
+def test_the_explorer_does_what_its_suggestions_say(explorer):
+    def verdict(strength, rows, max_entropy=1):
+        return explorer.blended_verdict(strength, rows, 5, max_entropy, 0)
+
+    tables = [explorer.blended_table(s, 5, np.random.default_rng(0)) for s in (0, 0.01, 1)]
+    assert [np.linalg.matrix_rank(table) for table in tables] == [2, 5, 5]
+    assert {verdict(0, rows).graph for rows in (300, 10_000, "known")} == {"latent"}
+    assert verdict(0, "known", 0.2).graph == "causal"
+    assert (verdict(0.2, "known").graph, verdict(0.2, "known", 0.722).graph) == ("latent", "causal")
+    fewer = [verdict(1, rows) for rows in (10_000, 300, 30)]
+    assert [v.graph for v in fewer] == ["causal", "causal", "undecided"]
+    assert [v.certified for v in fewer] == [True, False, False]
+
+
+def test_the_explorers_verdict_follows_its_controls(explorer):
+    for strength, word in [(0.0, "latent:"), (1.0, "causal:")]:
+        explorer.explorer.run(strength=strength)
+        assert word in explorer.explorer.view.text.value

@@ -130,7 +130,22 @@ def examined(strata: Strata) -> int:
     return min(MOST_STRATA, int(np.sum(rows >= FEWEST_ROWS_IN_STRATUM - SLACK)))
 
 # %% ../../nbs/verdicts/05_link.ipynb #3e0317ac
-RISK_FOR_SHARES = 0.1
+RISK_FOR_SHARES, ROWS_IN_A_CELL_FOR_RISK = 0.1, 2
+QUICK_EFFORT, SHARE_WORTH_COARSENING = 0.3, 0.15
+
+
+def stratum_bound(p: Array, share: float, pair: Table, risk: float, quick: bool) -> float:
+    "A lower bound for the stratum with table `p`, which holds this share of the `pair`'s rows."
+    effort = QUICK_EFFORT if quick else 1.0
+    if pair.n_samples is None:
+        return lower_bound(p, effort=effort)
+    (m, n), rows = p.shape, share * min(pair.n_samples, LARGEST_SAMPLE)
+    g2 = 2 * rows * math.log(2) * table_information(p)
+    if risk == 0 or g2 - (m - 1) * (n - 1) < -2 * math.log(risk):
+        return 0.0
+    counts = np.pad(rows * p, [(0, pair.p.shape[0] - m), (0, pair.p.shape[1] - n)])
+    coarsen = not quick or share >= SHARE_WORTH_COARSENING
+    return confidence_bound(counts, 1 - risk, effort=effort, coarsen=coarsen)
 
 
 def least_mean(mean: float, most: float, n_samples: float, risk: float) -> float:
@@ -145,22 +160,19 @@ def least_mean(mean: float, most: float, n_samples: float, risk: float) -> float
 
 # %% ../../nbs/verdicts/05_link.ipynb #076d4cea
 def conditional_bound(
-    strata: Strata, confidence: float, effort: float = 1.0, advance: Callable[[int], object] = int
+    strata: Strata, confidence: float, quick: bool = False, advance: Callable[[int], object] = int
 ) -> float:
     "A lower bound on conditional common entropy, which for a sample holds with `confidence`."
     pair, shares, risk = strata.pair, strata.shares[: examined(strata)], 1 - confidence
-    rows, several = min(pair.n_samples or 0, LARGEST_SAMPLE), len(strata.tables) > 1
+    rows = min(pair.n_samples or math.inf, LARGEST_SAMPLE)
+    least_share = min(ROWS_IN_A_CELL_FOR_RISK * pair.p.size / rows, strata.shares[0])
+    claims = np.where(shares >= least_share, shares, 0)
     mean = 0.0
-    for p, share in zip(strata.tables, shares, strict=False):
-        if pair.n_samples is None:
-            mean += share * lower_bound(p, effort=effort)
-        else:
-            counts = np.zeros(pair.p.shape)
-            counts[: p.shape[0], : p.shape[1]] = p * share * rows
-            own_risk = risk * (1 - RISK_FOR_SHARES) * share / shares.sum()
-            mean += share * confidence_bound(counts, 1 - own_risk, effort=effort)
+    for p, share, claim in zip(strata.tables, shares, claims, strict=False):
+        own_risk = risk * (1 - RISK_FOR_SHARES) * claim / claims.sum()
+        mean += share * stratum_bound(p, share, pair, own_risk, quick)
         advance(1)
-    if pair.n_samples is None or not several:
+    if pair.n_samples is None or len(strata.tables) == 1:
         return float(mean)
     return least_mean(mean, math.log2(min(pair.p.shape)), rows, risk * RISK_FOR_SHARES)
 
@@ -268,7 +280,7 @@ def link_notes(table: Encoded, x: int, y: int, given: Sequence[int]) -> list[str
     if binned := [table.names[i] for i in given if i in table.numbers]:
         notes.append(
             f"Only the bins of {listed(binned)} are held fixed, so what varies inside a bin counts "
-            f"as a hidden cause. See whether finer {option('bins')} change the answer."
+            f"as a hidden cause. See whether {option('bins', {binned[0]: 10})} changes the answer."
         )
     if table.has_design:
         notes.append("The rows are counted at their effective number, so all this is approximate.")
@@ -456,9 +468,6 @@ def columns_to_give(graph: HasEdges, table: Encoded, x: int, y: int) -> tuple[li
     return given, [cause for cause in causes if cause not in given]
 
 # %% ../../nbs/verdicts/05_link.ipynb #7f887548
-QUICK_EFFORT = 0.3
-
-
 class EdgeBound(NamedTuple):
     "What it would take to explain one edge away."
 
@@ -478,7 +487,9 @@ def recoding_text(table: Encoded, x: int, y: int) -> str:
 
 def not_given_notes(names: Sequence[Hashable]) -> list[str]:
     "Which likely causes were not given."
-    text = f"There are too few rows to give {listed(names)} as well, so that counts as hidden."
+    text = (
+        f"The rows are too few to give {listed(names)} too, so the hidden cause may include them."
+    )
     return [text] if names else []
 
 # %% ../../nbs/verdicts/05_link.ipynb #65d26efe
@@ -495,7 +506,7 @@ def edge_bound(
     columns = columns_to_give(graph, table, x, y)
     given, left_out = (tuple(table.names[i] for i in part) for part in columns)
     strata = strata_of(table, x, y, columns[0])
-    lower = conditional_bound(strata, confidence, QUICK_EFFORT)
+    lower = conditional_bound(strata, confidence, quick=True)
     need = need_text(pair_text(a, b, given), bits(rounded_down(lower)) if lower > SLACK else None)
     words = bits_in_words(lower, column_entropies(table, leave_out=(a, b, *given)))
     sentences = [f"{need[0].upper()}{need[1:]}{f': {words}' * (lower > SLACK)}."]
