@@ -1,15 +1,21 @@
 """`python -m commonentropy`, mostly called in this process for speed."""
 
+import html
 import os
+import re
+import shlex
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 
 import commonentropy as ce
 from commonentropy import __main__ as command
+from commonentropy.app.analysis import ENCODING, READING, analyse, prepare, python_lines
+from commonentropy.app.report import report_page
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +33,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def run(capsys):
     def printed(*arguments):
-        status = command.main(arguments)
+        status = command.main([*arguments, "--quiet", "--jobs=1"])
         out, err = capsys.readouterr()
         assert (status, err) == (0, "")
         return out
@@ -39,7 +45,9 @@ def test_the_job_prints_and_saves_and_can_be_repeated(run, folder):
     printed = run("garden.csv")
     for words in ["600 rows, 4 columns", "binned: ", "hose --> wet", "between rain and wet"]:
         assert words in printed
-    assert printed.index("rain --> wet") < printed.index("hose --> wet")  # the stronger first
+    edges = ce.entropic_pc("garden.csv").summary().itertuples()
+    places = [printed.index(f"{edge.source} {edge.kind} {edge.target}") for edge in edges]
+    assert len(places) == 3 and places == sorted(places)  # the strongest first
 
     (folder / "garden-graph.png").write_text("mine")
     assert run("garden.csv") == printed.replace("garden-graph", "garden-graph-2")
@@ -82,7 +90,7 @@ def test_the_papers_method(run):
 def test_the_reports_remedies_can_be_pasted(run):
     table = ce.read_table("garden.csv").iloc[:, :3].value_counts().reset_index(name="Freq")
     table.to_csv("counts.csv", index=False)
-    assert "pass weights='Freq'" in run("counts.csv", "-o", "a.json")
+    assert "pass --weights Freq" in run("counts.csv", "-o", "a.json")
     pasted = run("counts.csv", "--options", "weights='Freq'", "-o", "b.json")
     assert "hose --> wet" in pasted and "from 600 rows" in pasted
     assert run("counts.csv", "--weights", "Freq", "-o", "b.json", "--overwrite") == pasted
@@ -111,11 +119,25 @@ def test_the_reports_remedies_can_be_pasted(run):
         ("garden.csv -o graph.bmp", ".png"),
         ("garden.csv -o nowhere/graph.png", "does not exist"),
         ("--sep ;", "no FILE"),
+        ("garden.csv --roots rian", "Did you mean 'rain'"),
+        ("garden.csv --roots wet --require rain wet", "wet"),
+        ("garden.csv --knowledge nowhere.txt", "nowhere.txt"),
+        ("garden.csv --groups hsoe", "--groups names 'hsoe'"),
+        ("garden.csv --test t", "g2"),
+        ("garden.csv --bins 3 --bins rain=none", "name each column"),
+        ("garden.csv --bins rian=3", "Did you mean 'rain'"),
+        ("garden.csv --effect rain wett", "Did you mean 'wet'"),
+        ("garden.csv --effect rain wet --given hsoe", "Did you mean 'hose'"),
+        ("garden.csv --effect rain wet --treated often", "often"),
+        ("garden.csv --effect rain wet --max-entropy -1", "--max-entropy"),
+        ("garden.csv --treated True", "--effect"),
+        ("garden.csv --given hose", "--effect"),
+        ("ragged.csv", "--sep"),
     ],
 )
 def test_bad_input_is_one_line_and_writes_nothing(arguments, cause, folder, capsys):
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    assert command.main(arguments.split()) == 2
+    assert command.main([*arguments.split(), "--quiet"]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("error: ") and cause in line
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
@@ -130,7 +152,7 @@ def test_control_characters_do_not_reach_the_terminal(run):
 def test_a_real_process_on_an_ascii_terminal():
     ascii_only = {**os.environ, "PYTHONIOENCODING": "ascii"}
     module = [sys.executable, "-m", "commonentropy"]
-    done = subprocess.run([*module, "garden.csv"], env=ascii_only, capture_output=True)
+    done = subprocess.run([*module, "garden.csv", "--quiet"], env=ascii_only, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
     assert rb"temp\xe9rature \u7537" in done.stdout
 
@@ -144,3 +166,152 @@ def test_importing_jupyter_does_not_turn_on_progress_bars(capsys):
     from commonentropy.parallel import is_watched
 
     assert not is_watched()
+
+
+WARM = "température 男"
+
+
+def graph_of(run, *arguments):
+    run(*arguments, "--verdicts=0", "-o", "graph.json", "--overwrite")
+    return ce.CausalGraph.from_json("graph.json")
+
+
+def test_knowledge_comes_from_flags_and_from_tetrads_file(run, folder):
+    (folder / "known.txt").write_text("/knowledge\naddtemporal\n1 hose\n2 wet\n")
+    flags = ["--knowledge", "known.txt", "--roots", "rain", "--sinks", WARM]
+    known = ce.Knowledge([["hose"], ["wet"]], roots=["rain"], sinks=[WARM])
+    graph = graph_of(run, "garden.csv", *flags)
+    assert graph.knowledge == known
+    assert graph.summary().equals(ce.entropic_pc("garden.csv", knowledge=known).summary())
+
+
+@pytest.mark.parametrize("option", ["survey_weights", "groups"])
+def test_a_design_gives_the_librarys_graph(run, option):
+    data = ce.read_table("garden.csv").assign(design=np.arange(600) // 3 + 1)
+    data.to_csv("design.csv", index=False)
+    flags = [command.as_flag(option), "design", "--test", "auto", "--columns", "rain", "wet"]
+    expected = ce.entropic_pc(data[["rain", "wet", "design"]], **{option: "design"})
+    assert graph_of(run, "design.csv", *flags).edges.equals(expected.edges)
+
+
+def test_every_abbreviation_of_a_first_flag_keeps_its_meaning():
+    for flag in command.FIRST_FLAGS.split():
+        for start in (flag[:end] for end in range(3, len(flag) + 1)):
+            if sum(other.startswith(start) for other in command.FIRST_FLAGS.split()) == 1:
+                assert command.written_out(start) == flag
+    given = command.parse(shlex.split("x.csv --max 1 --co a b --t a --mi=? --d c --q --r a b"))
+    assert (given.max_depth, given.columns, given.tier) == (1, ["a", "b"], [["a"]])
+    assert (given.missing, given.drop, given.quiet) == (["?"], ["c"], True)
+
+
+def test_a_remedy_spelled_as_flags_is_parsed_as_the_same_arguments():
+    remedies = {
+        **dict.fromkeys(["weights", "survey_weights", "groups", "sheet"], "it's = odd"),
+        **dict.fromkeys(["skip_rows", "header_rows", "footer_rows", "max_bytes"], 2),
+        **{"sep": "\t", "quote": "", "encoding": "cp1250", "member": "a b.csv", "decimal": ","},
+        **{"ragged": "pad", "index": False, "dayfirst": True, "merge_case": {"a": False}},
+        "bins": {"a=b": 4, "zip code": "none", "age": [18, 65.5]},
+        "missing": {"age": ["-99", "no answer"]},
+        "types": {"How do you travel?": "choices"},
+    }
+    assert set(remedies) == {*READING, *ENCODING}
+    typed = " ".join(command.as_flag(name, value) for name, value in remedies.items())
+    assert command.data_options(command.parse(shlex.split(typed))) == remedies
+
+
+def test_notices_name_flags_under_the_command_and_arguments_after_it(run):
+    ce.read_table("garden.csv").assign(id=range(600)).to_csv("ids.csv", index=False)
+    printed = run("ids.csv", "--verdicts=0", "-o", "graph.json")
+    assert "--bins id=4" in printed and "--roots" in printed and "bins={" not in printed
+    assert "bins={'id': 4}" in str(ce.inspect_data("ids.csv"))
+
+
+def test_verdicts_are_adjusted_and_skip_recodings(run):
+    data = ce.read_table("garden.csv").iloc[:, :3]
+    data.assign(dry=~data.wet).to_csv("copied.csv", index=False)
+    analysis = analyse(prepare(ce.read_table("copied.csv"), [*data, "dry"], {}), progress=False)
+    assert set(analysis.edges.iloc[0][["source", "target"]]) == {"wet", "dry"}
+    (verdict,) = analysis.verdicts(1)
+    assert "rain" in verdict.headline and list(verdict.given) == ["hose"]
+    assert verdict.headline in run("copied.csv", "--verdicts=1", "-o", "graph.json")
+    asked = run("garden.csv", "--verdicts=0", "--explain", "rain", "wet", "--given", WARM)
+    assert ce.infer_link("garden.csv", "rain", "wet", [WARM]).headline in asked
+
+
+def test_an_effect_is_the_librarys_and_a_number_needs_a_cut(run, capsys):
+    flags = ["garden.csv", "--verdicts=0", "-o", "graph.json", "--effect", "rain", WARM]
+    assert command.main([*flags, "--quiet"]) == 2
+    assert "--bins" in capsys.readouterr().err
+    more = ["--bins", f"{WARM}=[18]", "--given", "hose", "--max-entropy=0.1", "--treated=False"]
+    question = {"given": "hose", "treated": False, "bins": {WARM: [18]}}
+    expected = ce.effect_bounds("garden.csv", "rain", WARM, 0.1, **question)
+    assert str(expected).splitlines()[0] in run(*flags, *more)
+
+
+def test_the_report_holds_the_analysis_and_the_code_that_repeats_it(run, folder):
+    flags = "--roots rain hose --bins 3 --alpha 0.02 --verdicts 1 --effect rain wet --bootstrap 2"
+    printed = run("garden.csv", *flags.split(), "-o", "r.html", "-o", "g.json", "-o", "g.dagitty")
+    page = (folder / "r.html").read_text(encoding="utf-8")
+    text = html.unescape(page)
+    for words in ["into 3 bins", "same marks", "Effect of 'rain'", "hypothesis", WARM]:
+        assert words in text
+    assert re.search(r"<summary>(.*bits.*)</summary>", text)[1] in printed
+    assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 2
+    exec(re.search("(?s)<pre>(.*)</pre>", text)[1], names := {})
+    assert names["graph"].to_json() == ce.CausalGraph.from_json("g.json").to_json()
+    assert "rain -> wet" in (folder / "g.dagitty").read_text(encoding="utf-8").replace('"', "")
+
+
+def test_users_text_stays_text_in_the_report_and_in_the_code():
+    name = "</td></pre><img src=x>'\"$\\"
+    data = ce.read_table("garden.csv").rename(columns={"wet": name})
+    data[name] = data[name].map({True: "<b>yes", False: "<i>no"}).mask(data.index < 5, "<u>")
+    data["kg"] = (data[WARM] * 2).astype(str).mask(data.index < 9, "refused")
+    options = {
+        "also_missing": {name: ["<u>"], "kg": ["refused"]},
+        "bins": {"kg": 3, "hose": "none"},
+    }
+    columns, search = ["rain", name, "kg"], {"knowledge": ce.Knowledge(sinks=[name])}
+    analysis = analyse(prepare(data, columns, options), **search, progress=False)
+    code = python_lines(None, columns, options, **search)
+    exec(code, names := {"data": data})
+    assert names["graph"] == analysis.graph and "refused" in data.kg.tolist()
+    effects = [ce.effect_bounds(analysis.table, "rain", name, event="<b>yes")]
+    page = report_page(analysis, title=name, code=code, effects=effects)
+    assert not re.search("<img src=x|<[biu]>", page) and "&lt;b&gt;yes" in page
+
+
+def test_a_graph_without_edges_has_a_report(run, folder):
+    run("garden.csv", "--columns", "rain", "hose", "-o", "r.html", "-o", "e.csv")
+    assert "0 edges" in (folder / "r.html").read_text(encoding="utf-8")
+
+
+def test_the_demonstration_fits_on_a_screen_and_saves_its_report(run, folder):
+    printed = run()
+    assert sum(len(line) // 100 + 1 for line in printed.splitlines()) <= 45
+    for words in ["--roots age sex", "What is linked?", "hidden cause explain", "How large"]:
+        assert words in printed
+    assert {path.name for path in folder.glob("adult*")} == {"adult-graph.png", "adult-report.html"}
+    assert not command.parse(["--columns", "age", "sex"]).effect
+
+
+def test_compiling_is_announced_once(monkeypatch, capsys):
+    def compile_twice(given):
+        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
+
+    monkeypatch.setattr(command, "run", compile_twice)
+    for arguments, times in [([], 1), (["--quiet"], 0)]:
+        assert command.main(arguments) == 0
+        assert capsys.readouterr().err.count("Compiling") == times
+
+
+def test_a_full_disk_leaves_the_old_files(run, folder, monkeypatch, capsys):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    for ending in [".html", *command.PICTURES, *command.WRITERS]:
+        (path := folder / f"old{ending}").write_text("mine")
+        flags = f"garden.csv --columns rain wet --verdicts 0 --quiet --overwrite -o {path.name}"
+        assert command.main(flags.split()) == 2
+        assert path.read_text() == "mine" and "No space" in capsys.readouterr().err

@@ -34,8 +34,9 @@ from commonentropy.graphs.causalgraph import (
 from ..graphs.knowledge import Knowledge
 from ..infergraph import infer_graph
 from ..information import mutual_information
-from ..parallel import Progress
+from ..parallel import Progress, progress_steps
 from ..validation import check_choice, check_integer, nearest
+from ..verdicts.link import edge_verdict, is_recoding
 from ..verdicts.verdict import Verdict
 
 if TYPE_CHECKING:
@@ -122,7 +123,7 @@ def ranked_edges(
     return edges.sort_values(["strength", "bits"], ascending=False, ignore_index=True)
 
 # %% ../../nbs/app/01_analysis.ipynb #4205e1a5
-VERDICTS = 5  # at about a second each
+VERDICTS = 5  # few, since each can take seconds
 
 
 @dataclass(frozen=True)
@@ -152,14 +153,25 @@ class Analysis:
     def verdict(self, a: Hashable, b: Hashable, max_entropy: float | None = None) -> Verdict:
         "Whether a hidden cause of at most `max_entropy` bits could explain a link."
         limit = only({"max_entropy": max_entropy}, ["max_entropy"])
+        if self.method != "paper":
+            return edge_verdict(self.graph, self.table, a, b, rng=self.rng, **limit)
         counts = pair_table(self.table, a, b)
         n_samples = max(float(counts.to_numpy().sum()), 1)
-        return infer_graph(counts, method=self.method, n_samples=n_samples, rng=self.rng, **limit)
+        return infer_graph(counts, method="paper", n_samples=n_samples, rng=self.rng, **limit)
 
-    def verdicts(self, most: int = VERDICTS, max_entropy: float | None = None) -> list[Verdict]:
-        "Verdicts on the strongest edges."
+    def verdicts(
+        self, most: int = VERDICTS, max_entropy: float | None = None, progress: Progress = False
+    ) -> list[Verdict]:
+        "Verdicts on the strongest edges that do not join a column to its recoding."
         pairs = self.edges.loc[self.edges.bits > 0, ["source", "target"]].itertuples(index=False)
-        return [self.verdict(a, b, max_entropy) for a, b in islice(pairs, most)]
+        place = self.table.names.index
+        distinct = ((a, b) for a, b in pairs if not is_recoding(self.table, place(a), place(b)))
+        chosen, verdicts = list(islice(distinct, most)), []
+        with progress_steps(progress, len(chosen), "Verdicts", "edge") as advance:
+            for a, b in chosen:
+                verdicts.append(self.verdict(a, b, max_entropy))
+                advance(1)
+        return verdicts
 
     def judge(
         self, a: Hashable, b: Hashable, max_entropy: float | None = None

@@ -17,7 +17,7 @@ from ..data.report import Report, by_urgency, counted, summary_lines
 from ..display.text import html_table, html_text
 from ..graphs.causalgraph import key_line, knowledge_hint, search_lines, title_of
 from ..sensitivity.result import EffectBounds
-from ..verdicts.verdict import Verdict
+from ..verdicts.verdict import Verdict, verdict_lines
 
 # %% ../../nbs/app/02_report.ipynb #3b189900
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -28,7 +28,8 @@ h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: 3px 14px 3px 0; vertical-align: top; border-bottom: 1px solid #e5e5e5 }
 div:has(> table) { overflow-x: auto }
-img { display: block; margin: 1rem auto }
+img { display: block; margin: 1rem auto; zoom: 1.25 }
+.edges td:nth-child(2) { white-space: nowrap; font-family: monospace }
 pre { white-space: pre-wrap; background: #f5f5f5; padding: 0.75rem; font-size: 13px }
 details, li { margin: 0.4rem 0 }
 summary { cursor: pointer }
@@ -88,7 +89,6 @@ EDGE_WORDS = {
 def edge_rows(edges: pd.DataFrame) -> pd.DataFrame:
     "The edges as the page shows them."
     rows = edges[["source", "kind", "target"]].astype(str)
-    rows["kind"] = rows.kind.str.replace("-", "−")  # a line must not break inside a mark
     rows["strength"] = edges.strength.map("{:.3f}".format)
     rows[["support", "direction"]] = edges[["support", "direction"]]
     for name in edges.columns.intersection(["linked", "same_marks"]):
@@ -107,7 +107,8 @@ def graph_section(analysis: Analysis, min_strength: float | None) -> str:
     if rows.empty:
         return top
     words = bullets(f"{name}: {text}" for name, text in EDGE_WORDS.items() if name in rows)
-    return top + tagged("h3", "The edges") + long_table(rows, EDGES_SHOWN, "edge") + words
+    table = f'<div class="edges">{long_table(rows, EDGES_SHOWN, "edge")}</div>'
+    return top + tagged("h3", "The edges") + table + words
 
 # %% ../../nbs/app/02_report.ipynb #eabab888
 def text_lines_of(result: object, report: Report) -> list[str]:
@@ -117,15 +118,15 @@ def text_lines_of(result: object, report: Report) -> list[str]:
     return [line for line in lines if line not in notes]
 
 
-def verdict_section(verdicts: Sequence[Verdict], report: Report) -> str:
+def verdict_section(verdicts: Sequence[Verdict]) -> str:
     "A line for each verdict, which unfolds to the whole."
     about = (
         "A link may come from a cause that was not recorded. The more bits such a cause would "
         "need, the harder it is to believe: a yes/no cause has at most 1 bit. The strongest edges "
         "were examined; click one for the details."
     )
-    texts = (text_lines_of(verdict, report) for verdict in verdicts)
-    return tagged("p", about) + "".join(folded(first, bullets(rest)) for first, *rest in texts)
+    each = (folded(verdict.headline, bullets(verdict_lines(verdict))) for verdict in verdicts)
+    return tagged("p", about) + "".join(each)
 
 
 def effect_section(effect: EffectBounds, report: Report) -> str:
@@ -166,6 +167,15 @@ def assumptions(analysis: Analysis, judged: bool) -> list[str]:
     }
     return [sentence for sentence, applies in applying.items() if applies]
 
+# %% ../../nbs/app/02_report.ipynb #c8ee1bdb
+def setting_text(value: object) -> str:
+    "A setting, without Python's quotes and brackets."
+    if isinstance(value, tuple) and value:
+        return ("; " if isinstance(value[0], tuple) else ", ").join(map(setting_text, value))
+    return (
+        f"{value:.3g}" if isinstance(value, float) else "automatic" if value is None else str(value)
+    )
+
 
 def settings_section(analysis: Analysis, code: str) -> str:
     "The settings, the user's knowledge, and the code that repeats the graph."
@@ -173,11 +183,13 @@ def settings_section(analysis: Analysis, code: str) -> str:
     known = {name: value for name, value in vars(graph.knowledge).items() if value}
     version = import_module("commonentropy").__version__
     settings = {"commonentropy": version, "algorithm": graph.method, **graph.settings, **known}
-    rows = pd.DataFrame({"setting": list(settings), "value": list(map(str, settings.values()))})
+    rows = pd.DataFrame(
+        {"setting": list(settings), "value": list(map(setting_text, settings.values()))}
+    )
     script = tagged("h3", "To repeat the graph in Python") + tagged("pre", code) if code else ""
     return html_table(rows, max_rows=len(rows)) + script
 
-# %% ../../nbs/app/02_report.ipynb #c8ee1bdb
+# %% ../../nbs/app/02_report.ipynb #23cba08f
 def report_page(
     analysis: Analysis,
     *,
@@ -192,7 +204,7 @@ def report_page(
     sections = {
         "How the data were read": data_section(analysis),
         "What is linked?": graph_section(analysis, min_strength),
-        "Could a hidden cause explain it?": verdict_section(verdicts, notes) if verdicts else "",
+        "Could a hidden cause explain it?": verdict_section(verdicts) if verdicts else "",
         "How large is the effect?": "".join(effect_section(effect, notes) for effect in effects),
         "What is assumed": bullets(assumptions(analysis, bool(verdicts))),
         "Settings": settings_section(analysis, code),

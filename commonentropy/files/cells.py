@@ -312,7 +312,7 @@ def read_dates(
 
 # %% ../../nbs/files/03_cells.ipynb #22e99469
 Markers: TypeAlias = str | float | Collection[str | float]
-Setting = TypeVar("Setting")
+OptionValue = TypeVar("OptionValue")
 
 
 @dataclass(frozen=True)
@@ -331,7 +331,7 @@ def by_column(given: object) -> dict[Hashable, object]:
     return dict(given) if isinstance(given, Mapping) else {} if given is None else {None: given}
 
 
-def option_for(name: Hashable, settings: Mapping[Hashable, Setting]) -> Setting | None:
+def option_for(name: Hashable, settings: Mapping[Hashable, OptionValue]) -> OptionValue | None:
     "What an option says about a column."
     return settings.get(name, settings.get(None))
 

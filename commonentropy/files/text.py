@@ -219,14 +219,14 @@ def code_rows(rows: list[list[str]], known: dict[str, int]) -> tuple[NDArray[np.
     return block[:, : used.max(initial=-1) + 1].copy(), texts != list(found)
 
 # %% ../../nbs/files/02_text.ipynb #0b352af4
-BLOCK_ROWS = 500
+ROWS_AT_ONCE = 500
 
 
 def make_grid(rows: Iterable[Line], sep: str | None) -> tuple[Grid, list[Note]]:
     "The grid of some rows, built a block at a time."
     known, blocks, lines, widths, width, tidied = {"": 0}, [], [], [], 0, False
     remaining = (row for row in rows if any(row[1]))
-    while chunk := list(islice(remaining, BLOCK_ROWS)):
+    while chunk := list(islice(remaining, ROWS_AT_ONCE)):
         block, changed = code_rows([fields for _, fields in chunk], known)
         filled = block.any(axis=1)
         blocks.append(block[filled])
