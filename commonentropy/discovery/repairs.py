@@ -45,7 +45,8 @@ def circles(skeleton: Skeleton, related: Mask) -> list[tuple[int, set[int]]]:
                     leans[y].append((x, z))
     found = []
     for y, arcs in leans.items():
-        if len(arcs) > 1:
+        leaning = {x for x, _ in arcs}
+        if sum(z in leaning for _, z in arcs) > 1:
             import networkx as nx
 
             groups = nx.strongly_connected_components(nx.DiGraph(arcs))
@@ -191,22 +192,35 @@ Suspect = tuple[int, int, Judgement]
 Suspects = dict[tuple[int, ...], list[Suspect]]
 
 
+def to_blame(
+    x: int, y: int, test: Judgement, predictors: dict[int, list[int]], n_samples: float
+) -> tuple[int, ...]:
+    "The columns whose gaps may have made the dependence that this test found."
+    gappy = predictors.keys() & {x, y, *test.given}
+    beyond = {i for column in gappy for i in predictors[column]} - set(test.given)
+    if beyond <= {x} or beyond <= {y} or test.z**2 > n_samples - test.rows:
+        return ()
+    return tuple(sorted(gappy | (beyond & predictors.keys())))
+
+
 def suspect_tests(tester: Tester, skeleton: Skeleton, predictors: dict[int, list[int]]) -> Suspects:
-    "The queries whose dependence missing values may have made, by the columns that are to blame."
+    "The tests to repeat, by the columns that are to blame."
     suspects, related = defaultdict(list), recodings(tester, near=True)
     for x, y in np.argwhere(np.triu(skeleton.adjacent)).tolist():
-        tests = [test for test in skeleton.log.get((x, y), ()) if test.outcome == Outcome.DEPENDENT]
-        closest = {len(test.given): test for test in sorted(tests, key=lambda test: -test.z)}
-        for test in closest.values():
-            gappy = predictors.keys() & {x, y, *test.given}
-            beyond = {i for column in gappy for i in predictors[column]} - set(test.given)
-            harmless = beyond <= {x} or beyond <= {y} or test.z**2 > tester.n_samples - test.rows
-            if not (harmless or related[np.ix_((x, y), test.given)].any()):
-                to_blame = tuple(sorted(gappy | (beyond & predictors.keys())))
-                suspects[to_blame].append((x, y, test))
+        blamed = {
+            test: columns
+            for test in skeleton.log.get((x, y), ())
+            if test.outcome == Outcome.DEPENDENT and not related[np.ix_((x, y), test.given)].any()
+            if (columns := to_blame(x, y, test, predictors, tester.n_samples))
+        }
+        if blamed:
+            closest = min(blamed, key=lambda test: test.z)
+            smallest = min(blamed, key=lambda test: (len(test.given), test.z))
+            for test in {closest, smallest}:
+                suspects[blamed[test]].append((x, y, test))
     return suspects
 
-
+# %% ../../nbs/discovery/06_repairs.ipynb #c44be31a
 def only_columns(encoded: Encoded, columns: list[int]) -> Encoded:
     "The table of these columns."
     return replace(

@@ -23,7 +23,7 @@ from .independence import Tester
 from .repairs import recodings
 from .skeleton import Skeleton
 from ..graphs.evidence import Direction, Support, Trust
-from ..validation import Integers, NodePair
+from ..validation import Array, Integers, NodePair
 
 # %% ../../nbs/discovery/07_trust.ipynb #d9da5efc
 Tests = dict[NodePair, list[Judgement]]
@@ -61,24 +61,25 @@ def is_remnant(test: Judgement, log: tuple[Judgement, ...]) -> bool:
     return test.rows < SMALL_REMNANT * max(other.rows for other in log)
 
 # %% ../../nbs/discovery/07_trust.ipynb #799e4a0d
-def fill_their_cells(tester: Tester, queries: Integers) -> Mask:
+def fill_their_cells(tester: Tester, queries: Integers, rows: Array) -> Mask:
     "Whether each query has a row for each cell. Numbers in the set are fitted, and make no cells."
-    states, m = tester.columns.states, tester.measure(queries)
+    states = tester.columns.states
     splits = np.where(np.isin(np.arange(len(states)), list(tester.encoded.numbers)), 1.0, states)
-    strata = np.minimum(m.strata, splits[queries[:, 2:]].prod(axis=1))
-    return np.asarray(m.rows >= states[queries[:, :2]].prod(axis=1) * strata)
+    pair_cells, strata = states[queries[:, :2]].prod(axis=1), splits[queries[:, 2:]].prod(axis=1)
+    return np.asarray(rows >= pair_cells * strata)
 
 
 def strengths(tester: Tester, tests: Tests) -> dict[NodePair, float]:
     "The least information that each pair shares given one of its sets, in bits."
-    by_size: dict[int, list[tuple[int, ...]]] = defaultdict(list)
+    by_size: dict[int, dict[tuple[int, ...], float]] = defaultdict(dict)
     for pair, of_pair in tests.items():
-        for given in {test.given for test in of_pair}:
-            by_size[len(given)].append((*pair, *given))
+        for test in of_pair:
+            by_size[len(test.given)][pair + test.given] = test.rows
     least: dict[NodePair, float] = {}
-    for size, alike in by_size.items():
-        queries = np.array(alike)
-        queries = queries[fill_their_cells(tester, queries)] if size else queries
+    for size, rows in by_size.items():
+        queries = np.array(list(rows))
+        if size:
+            queries = queries[fill_their_cells(tester, queries, np.array(list(rows.values())))]
         for (x, y), bits in zip(
             queries[:, :2].tolist(), tester.strength(queries).tolist(), strict=True
         ):
