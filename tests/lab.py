@@ -17,6 +17,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import nbformat
 import pytest
 from PIL import Image
 from playwright.sync_api import Locator, Page, expect, sync_playwright
@@ -143,6 +144,54 @@ class PanelPage:
 
 
 @dataclass
+class GraphPage:
+    """The graph's widget as a reader sees it."""
+
+    root: Locator
+
+    def item(self, name: str) -> Locator:
+        """Return a node, or an edge such as "rain --> wet"."""
+        return self.root.locator(".ce-canvas").get_by_label(name, exact=True)
+
+    def part(self, name: str) -> Locator:
+        return self.root.locator(f".ce-{name}")
+
+    def button(self, name: str) -> Locator:
+        return self.root.get_by_role("button", name=name, exact=True).first
+
+    def centre(self, node: str) -> tuple[float, float]:
+        self.part("canvas").scroll_into_view_if_needed()
+        box = self.item(node).locator("rect").bounding_box()
+        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+    def places(self) -> dict[str, str]:
+        read = "nodes => nodes.map(n => [n.ariaLabel, n.getAttribute('transform')])"
+        return dict(self.part("node").evaluate_all(read))
+
+    def click_edge(self, name: str) -> None:
+        """Click the middle of the curve, which need not be the middle of its box."""
+        self.part("canvas").scroll_into_view_if_needed()
+        middle = """path => {
+            const point = path.getPointAtLength(path.getTotalLength() / 2);
+            const {x, y} = point.matrixTransform(path.getScreenCTM());
+            return [x, y];
+        }"""
+        self.root.page.mouse.click(*self.item(name).locator(".ce-line").evaluate(middle))
+
+    def drag(self, node: str, right: float, down: float) -> None:
+        mouse, (x, y) = self.root.page.mouse, self.centre(node)
+        mouse.move(x, y)
+        mouse.down()
+        mouse.move(x + right, y + down, steps=4)
+        mouse.up()
+
+    def download(self, button: str) -> bytes:
+        with self.root.page.expect_download() as download:
+            self.button(button).click()
+        return Path(download.value.path()).read_bytes()
+
+
+@dataclass
 class Lab:
     """A browser page on JupyterLab, and the folder that it serves."""
 
@@ -160,21 +209,34 @@ class Lab:
             yield
             assert self.errors() == []
         finally:
-            self.page.evaluate("""async () => {
-                const notebook = window.jupyterapp.shell.currentWidget;
-                await notebook.sessionContext?.shutdown();
-                notebook.dispose();
-            }""")
+            self.close_notebook()
+
+    def close_notebook(self) -> None:
+        self.page.evaluate("""async () => {
+            const notebook = window.jupyterapp.shell.currentWidget;
+            await notebook.sessionContext?.shutdown();
+            notebook.dispose();
+        }""")
 
     def errors(self) -> list[str]:
         """Return the tracebacks and warnings that the cells show."""
         shown = self.page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
         return [text for text in shown.all_inner_texts() if text.strip()]  # a spent bar is blank
 
+    def write_notebook(self, path: str, code: str) -> str:
+        """Make a notebook of one cell, and return its path."""
+        notebook = nbformat.read(self.folder / "workbench.ipynb", 4)
+        notebook.cells = [nbformat.v4.new_code_cell(code)]
+        nbformat.write(notebook, self.folder / path)
+        return path
+
+    def graph(self) -> GraphPage:
+        return GraphPage(self.page.locator(".ce-graph"))
+
     def panel(self, title: str) -> PanelPage:
         """Return the panel whose heading is `title`."""
         heading = self.page.locator("b").filter(has_text=re.compile(f"^{re.escape(title)}$"))
-        root = self.page.locator(".ce-panel").filter(has=heading)
+        root = self.page.locator(".ce-panel").filter(has=heading).last
         root.scroll_into_view_if_needed()
         return PanelPage(root)
 

@@ -1,10 +1,15 @@
-"""The panels, in a real JupyterLab in a real browser."""
+"""The panels and the graph's widget, in a real JupyterLab in a real browser."""
 
+import html
 import re
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
 from lab import find_browser, open_lab, until
+from playwright.sync_api import expect
+
+import commonentropy as ce
 
 
 @pytest.fixture(scope="module")
@@ -14,7 +19,7 @@ def lab(tmp_path_factory):
 
 
 def test_synthetic_study(lab):
-    with lab.notebook("studies/14_mediator.ipynb"):
+    with lab.notebook("studies/04_mediator.ipynb"):
         panel = lab.panel("Mediator entropy")
         assert (panel.status(), panel.picture()) == ("", b"")  # nothing starts on opening
         panel.run()
@@ -44,12 +49,12 @@ def test_synthetic_study(lab):
 
 
 def test_tuebingen(lab):
-    with lab.notebook("studies/18_tuebingen.ipynb"):
+    with lab.notebook("studies/08_tuebingen.ipynb"):
         browser = lab.panel("Tuebingen pair browser")
         until(browser.picture, "pair 7")
-        assert browser.control("Pair").input_value() == "7"
+        assert browser.control("Pair").input_value().startswith("7: ")
         with browser.redrawing():
-            browser.select("Pair", "1")
+            browser.select("Pair", "1: Altitude → Temperature")
         with browser.redrawing():
             browser.select("Binning", "width")
 
@@ -60,37 +65,96 @@ def test_tuebingen(lab):
         panel.run()
 
 
-def test_workbench(lab, tmp_path):
+def test_from_an_upload_to_the_report(lab, tmp_path):
+    rain, price = "<b>rain</b>", "$5 to $10"
     rows = ["yes;yes;90", "yes;no;10", "no;yes;20", "no;no;80"]
     rows = [f"{row};{day}" for row in rows for day in ["work", "rest"]]
-    (file := tmp_path / "garden.csv").write_text("\n".join(["<b>rain</b>;$5 to $10;n;day", *rows]))
+    (file := tmp_path / "garden.csv").write_text("\n".join([f"{rain};{price};n;day", *rows]))
     with lab.notebook("workbench.ipynb"):
-        data, graph, pair = (lab.panel(title) for title in ["Data", "Graph", "Pair"])
-        until(lambda: "32,561 rows" in data.root.inner_text(), "ADULT")
-        with lab.page.expect_file_chooser() as chooser:
-            data.root.get_by_role("button", name="Upload").click()
+        page, graph = lab.page, lab.graph()
+        expect(graph.part("toolbar")).to_contain_text("32,561 rows")
+        with page.expect_file_chooser() as chooser:
+            page.locator(".widget-upload").click()
         chooser.value.set_files(file)
-        until(lambda: "table of frequencies" in data.root.inner_text(), "the hint")
-        data.select("Weights", "n")
-        until(lambda: "400 observations" in data.root.inner_text(), "the new report")
+        expect(page.locator(".ce-columns")).to_contain_text("table of frequencies")
+        page.get_by_label("Use of n", exact=True).select_option(label="weights (counts)")
+        expect(graph.part("node")).to_have_count(3)
+        graph.button("Learn").click()
+        expect(graph.part("toolbar")).to_contain_text("1 edge, from 400 rows")
 
-        graph.select("Tier 1", ["<b>rain</b>"])
-        graph.select("Tier 2", ["$5 to $10"])
-        graph.run()
-        assert re.search(r"<b>rain</b>\s+-->\s+\$5 to \$10", graph.root.inner_text())
-        until(lambda: "between <b>rain</b> and $5 to $10" in pair.root.inner_text(), "the verdict")
-        with pair.redrawing():
-            pair.select("Second", "day")
-        until(lambda: "independent" in pair.root.inner_text(), "the second verdict")
+        graph.click_edge(f"{price} --- {rain}")
+        expect(graph.part("inspector")).to_contain_text(f"Effect of '{price}' on '{rain}'")
+        expect(graph.part("inspector").get_by_role("cell", name="180", exact=True)).to_be_visible()
 
-        graph.select("Format", ".csv")
-        graph.press("Save")
-        until(lambda: graph.status().startswith("Saved"), "the file")
-        assert pd.read_csv(lab.folder / "graph.csv")["linked"].tolist() == [1]
+        graph.item(rain).click()
+        graph.button("root").click()
+        expect(graph.part("stale")).to_be_visible()
+        graph.click_edge(f"{price} --- {rain}")
+        graph.button("Require").click()
+        expect(graph.part("problem")).to_contain_text("nothing causes a root")
+
+        places = graph.places()
+        graph.button("Learn again").click()
+        expect(graph.item(f"{rain} --> {price}")).to_be_attached()
+        expect(graph.part("stale")).to_have_count(0)
+        assert graph.places() == places
+
+        report = html.unescape(re.sub(r"<[^>]*>", "", graph.download("Report").decode()))
+        assert rain in report and price in report and "roots=" in report
+        saved = ce.CausalGraph.from_json(graph.download("JSON").decode())
+        assert saved.kind(rain, price) == "-->" and saved.knowledge.roots == (rain,)
+        picture = ElementTree.fromstring(graph.download("Picture as shown (SVG)"))
+        assert {rain, price} <= set(picture.itertext())
+
+
+GARDEN = """
+import commonentropy as ce
+from commonentropy.graphs.dags import GARDEN, sample_of
+
+ce.entropic_pc(sample_of(GARDEN, 3000)).widget()
+"""
+
+
+def test_dragging_zooming_sliding_and_saving(lab):
+    with lab.notebook(lab.write_notebook("garden.ipynb", GARDEN)):
+        graph, still = lab.graph(), lab.page.locator(".jp-OutputArea img")
+        expect(graph.part("edge")).to_have_count(5)
+        expect(still).to_be_hidden()
+
+        (x, y), line = graph.centre("slippery"), graph.item("wet --> slippery").locator(".ce-line")
+        route = line.get_attribute("d")
+        graph.drag("slippery", -30, 90)
+        graph.item("season").click()
+        graph.item("wet").click()
+        expect(graph.part("inspector")).to_contain_text("They look independent given")
+        assert graph.centre("slippery") == pytest.approx((x - 30, y + 90), abs=1)
+        assert line.get_attribute("d") != route
+
+        width = graph.item("wet").bounding_box()["width"]
+        graph.button("Zoom in").click()
+        assert graph.item("wet").bounding_box()["width"] > 1.2 * width
+
+        graph.root.get_by_label("Hidden cause", exact=True).fill("1")
+        expect(graph.part("sliders")).to_contain_text("0 of 5 edges; the rest are faded")
+        expect(graph.part("inspector")).to_contain_text("at most 3 bits")
+        graph.root.get_by_label("Hidden cause", exact=True).fill("0.05")
+        expect(graph.root.locator(".ce-edge.faded")).to_have_count(0)
+        graph.root.get_by_label("Strength", exact=True).fill("1")
+        expect(graph.root.locator(".ce-edge:not(.weak)")).to_have_count(1)
+        lab.page.evaluate("window.jupyterapp.shell.currentWidget.context.save()")
+
+    lab.page.reload()  # the kernel is gone, and the widget with it
+    lab.page.wait_for_function("window.jupyterapp", polling=200)
+    lab.page.evaluate("""async () => {
+        await window.jupyterapp.restored;
+        await window.jupyterapp.commands.execute("docmanager:open", {path: "garden.ipynb"});
+    }""")
+    expect(still).to_be_visible()
+    lab.close_notebook()
 
 
 def test_adult(lab):
-    with lab.notebook("studies/19_adult.ipynb"):
+    with lab.notebook("studies/09_adult.ipynb"):
         panel = lab.panel("ADULT")
         panel.run()
         panel.select("Columns", ["education", "occupation", "sex", "salary"])

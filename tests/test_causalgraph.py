@@ -5,6 +5,7 @@ import datetime as dt
 import json
 import pickle
 import shutil
+from itertools import combinations, cycle
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -14,12 +15,14 @@ import pandas as pd
 import pydot
 import pytest
 from matplotlib import font_manager
+from matplotlib.colors import to_rgba
 from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
 
 import commonentropy as ce
 from commonentropy.display import drawing, plots
 from commonentropy.display.drawing import family_with
 from commonentropy.graphs.dags import GARDEN, sample_of
+from commonentropy.graphs.evidence import Evidence, Trust
 from commonentropy.graphs.marks import KINDS
 
 SAVED = Path(__file__).parent / "files" / "graph_v1.json"
@@ -66,6 +69,76 @@ def test_a_file_of_version_1_still_loads():
     assert json.loads(graph.to_json()) == json.loads(SAVED.read_bytes()) | added
     assert graph.summary().strength.isna().all() and graph.summary().support.isna().all()
     assert "firm" not in set(graph.summary().direction) and "bits" not in str(graph)
+
+
+def test_a_file_of_version_2_still_loads():
+    file = SAVED.with_name("graph_v2.json")
+    graph = ce.CausalGraph.from_json(file)
+    assert graph.knowledge == ce.Knowledge(roots=["season"], sinks=["slippery"])
+    strongest = graph.summary().iloc[0].tolist()
+    assert strongest == ["season", 2, "-->", pytest.approx(0.188, abs=5e-4), "firm", "given", ""]
+    assert list(graph.edges) == ["source", "target", "kind", "p_value", "rows"]
+    assert json.loads(graph.to_json()) == json.loads(file.read_bytes())
+
+
+@pytest.fixture
+def dense():
+    "A complete graph of 10 nodes, whose 45 edges have the strengths 0.01 to 0.45 bits."
+    pairs = list(combinations(range(10), 2))
+    supports, directions = cycle(["firm", "doubtful"]), cycle(["given", "firm", "contested"])
+    trust = {
+        pair: Trust(i / 100, next(supports), next(directions), 'a "caveat"' * (i == 45))
+        for i, pair in enumerate(pairs, 1)
+    }
+    return dataclasses.replace(ce.CausalGraph.from_edges(pairs), _evidence=Evidence(trust=trust))
+
+
+@pytest.mark.parametrize(("min_strength", "n_drawn"), [(None, 24), (0.41, 5), (0, 45), (1, 0)])
+def test_a_dense_graph_draws_its_strongest_edges_and_says_so(dense, min_strength, n_drawn):
+    ax = dense.plot(min_strength=min_strength)
+    lines = [patch for patch in ax.patches if isinstance(patch, PathPatch)]
+    expected = dense.summary().head(n_drawn)[::-1]  # in the order of the names, as drawn
+    widths = [line.get_linewidth() for line in lines]
+    assert len(lines) == n_drawn and widths == sorted(set(widths))
+    assert [line.get_linestyle() != "solid" for line in lines] == list(expected.support != "firm")
+    hollow = [p.get_facecolor() == (1, 1, 1, 1) for p in ax.patches if isinstance(p, Polygon)]
+    assert hollow == list(expected.direction == "contested")
+    caption = ax.get_legend().get_title().get_text()
+    assert (f"{45 - n_drawn} of 45 edges" in caption and "min_strength=0" in caption) == (
+        n_drawn < 45
+    )
+    assert len(dense.edges) == 45
+
+
+@pytest.mark.filterwarnings("ignore:::pydot")
+def test_printouts_and_exports_agree_with_the_summary(dense, tmp_path):
+    summary = dense.summary().set_index(["source", "target"]).drop(columns="kind")
+    dense.to_csv(tmp_path / "edges.csv")
+    saved = pd.read_csv(tmp_path / "edges.csv", index_col=[0, 1], keep_default_na=False)
+    (dot,), arcs, dag = (
+        pydot.graph_from_dot_data(dense.to_dot()),
+        dense.to_networkx(),
+        dense.to_dag(),
+    )
+    for (a, b), (strength, support, direction, caveat) in summary.iterrows():
+        (edge,) = dot.get_edge(f'"{a}"', f'"{b}"')
+        for held in saved.loc[a, b], arcs[a][b], dag[a][b], edge.get_attributes():
+            assert float(held["strength"]) == strength
+            assert (held["support"], held["direction"]) == (support, direction)
+        assert f"{strength:.3f} bits, link {support}, direction {direction}" in str(
+            dense.explain(a, b)
+        )
+        assert saved.loc[a, b].caveat == caveat
+    assert str(dense).splitlines()[1] == (
+        '  8 --> 9  0.450 bits, link firm, direction contested; a "caveat"'
+    )
+    assert "hypothesis" in str(dense) and "6 more" in str(dense)
+
+
+def test_a_weak_edge_does_not_pass_for_a_missing_one_in_a_comparison(dense):
+    ax = ce.CausalGraph.from_edges([(0, 1)]).plot(against=dense, min_strength=0.4)
+    (line,) = (patch for patch in ax.patches if isinstance(patch, PathPatch))
+    assert line.get_edgecolor() == to_rgba(drawing.INK)
 
 
 @pytest.mark.parametrize(

@@ -88,11 +88,15 @@ def test_notebook_output(path, graph):
 
 def test_the_workbench(path):
     bench = Workbench(path)
-    bench.search.run(n_resamples=0)
-    bench.pair.run(a=LABELS[0], b=LABELS[1])
-    assert_shown(bench.data.view.text.value, LABELS)
-    assert_shown(bench.search.view.text.value, LABELS)
-    assert_shown(bench.pair.view.text.value, LABELS[:2])
+    bench.learn()
+    overview = bench.view.inspector
+    bench.view.act("select", 0, 1)
+    for markup, labels in (
+        (bench.form.html, LABELS),
+        (overview, LABELS),
+        (bench.view.inspector, SHORT[:2]),
+    ):
+        assert all(label in Page(markup).text for label in labels) and "<b>x</b>" not in markup
 
 
 def test_plots(path, graph):

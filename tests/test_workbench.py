@@ -1,4 +1,4 @@
-"""The workbench, driven through its widgets. test_browser.py drives it in a real browser."""
+"""The workbench, driven by the calls that its controls send. test_browser.py clicks them."""
 
 import datetime
 import threading
@@ -15,6 +15,9 @@ rng = np.random.default_rng(0)
 GARDEN = pd.DataFrame({"rain": rng.random(600) < 0.5, "hose": rng.random(600) < 0.3})
 GARDEN["wet"] = (GARDEN.rain | GARDEN.hose) ^ (rng.random(600) < 0.05)
 GARDEN["warmth"] = (rng.normal(20, 2, 600) - 4 * GARDEN.rain).round(2)
+GARDEN.loc[:19, "warmth"] = -99
+GARDEN["plot"] = np.arange(600) // 3
+RAIN, HOSE, WET, WARMTH, PLOT = range(5)
 
 
 def upload(bench, name, text):
@@ -23,98 +26,124 @@ def upload(bench, name, text):
     bench.upload.value = [{**file, "content": memoryview(text.encode())}]
 
 
-def control(panel, name):
-    return panel.form.controls[name].widget
+def repeated(bench, **names):
+    "The graph that the lines of Python on the screen give."
+    exec(bench.view.learned.code, names)
+    return names["graph"]
 
 
-def press_run(bench):
-    bench.search.run_bar.run.click()
-    bench.search.run_bar.thread.join()
-    return bench.search.status.error
-
-
-def test_from_an_upload_to_saved_results(tmp_path):
-    bench = Workbench()
-    assert "32,561 rows" in bench.data.view.text.value
-
-    upload(bench, "garden.csv", "My garden\n" + GARDEN.to_csv(index=False, sep=";", decimal=","))
-    assert all(words in bench.data.view.text.value for words in ["600 rows", "title", "binned"])
-    control(bench.search, "tier_1").value = ("rain", "hose")
-    control(bench.search, "tier_2").value = ("warmth",)
-    control(bench.search, "n_resamples").value = 4
-    control(bench.data, "bins").value = "3"  # the tiers survive this
-    assert press_run(bench) is None
-
-    tiers = ce.Knowledge(tiers=[["rain", "hose"], ["warmth"]])
-    assert bench.graph.edges.equals(ce.entropic_pc(GARDEN, bins=3, knowledge=tiers).edges)
-    assert bench.graph.kind("rain", "warmth") == "-->"
-    assert bench.pair.result[1].graph == "causal" and bench.pair.view.figure
-    control(bench.pair, "a").value, control(bench.pair, "b").value = "rain", "hose"
-    assert bench.pair.result[1].graph == "independent"
-
-    for panel, endings in [
-        (bench.data, "csv"),
-        (bench.pair, "txt"),
-        (bench.search, "csv json dot png"),
+@pytest.mark.parametrize("source", ["upload", "frame"])
+def test_the_controls_and_the_lines_of_python_give_the_same_graph(tmp_path, monkeypatch, source):
+    monkeypatch.chdir(tmp_path)
+    bench = Workbench(GARDEN)
+    if source == "upload":
+        text = "My garden\n" + GARDEN.to_csv(index=False, sep=";", decimal=",")
+        (tmp_path / "garden.csv").write_text(text)
+        upload(bench, "garden.csv", text)
+    bench.view.act("place", RAIN, "root")
+    bench.view.act("place", HOSE, "root")  # set aside when the column is left out
+    for call in [
+        ("use", HOSE, "left out"),
+        ("use", PLOT, "groups"),
+        ("missing", WARMTH, bench.values[WARMTH].index(-99)),
+        ("cuts", WARMTH, "20, 16"),
+        ("setting", "alpha", 0.01),
     ]:
-        for ending in endings.split():
-            panel.save_bar.name.value = str(tmp_path / str(len(list(tmp_path.iterdir()))))
-            panel.save_bar.ending.value = f".{ending}"
-            panel.save_bar.button.click()
-            assert panel.status.error is None
-    assert "binned" in pd.read_csv(tmp_path / "0.csv")["kind"].tolist()
-    assert "independent" in (tmp_path / "1.txt").read_text(encoding="utf-8")
-    assert pd.read_csv(tmp_path / "2.csv")["linked"].between(0, 1).all()
-    assert ce.CausalGraph.from_json(tmp_path / "3.json") == bench.graph
-    bench.search.save_bar.button.click()
-    assert "exists already" in str(bench.search.status.error)
+        bench.form.act(*call)
+        assert bench.form.problem == ""
+    graph = bench.learn()
+
+    cleaned = GARDEN.drop(columns="hose").replace({"warmth": {-99: np.nan}})
+    options = {"bins": {"warmth": [16, 20]}, "groups": "plot", "alpha": 0.01}
+    by_hand = ce.entropic_pc(cleaned, knowledge=ce.Knowledge(roots=["rain"]), **options)
+    assert graph.kind("rain", "warmth") == "-->"
+    for other in by_hand, repeated(bench, data=GARDEN):
+        assert graph.edges.equals(other.edges) and graph.summary().equals(other.summary())
 
 
-def test_weights_and_options(tmp_path):
+def test_a_graph_is_out_of_date_while_the_form_differs_and_its_nodes_stay_put():
+    bench = Workbench(GARDEN.iloc[:, :4])
+    bench.form.act("use", WARMTH, "left out")
+    bench.learn()
+    bench.view.act("move", RAIN, -50, 70)
+    places = [node["at"] for node in bench.view.scene["nodes"]]
+    for change, back in [
+        (("setting", "algorithm", "fci"), ("setting", "algorithm", "entropic-pc")),
+        (("use", WARMTH, "variable"), ("use", WARMTH, "left out")),
+    ]:
+        bench.form.act(*change)
+        assert "Out of date" in bench.view.toolbar
+        bench.form.act(*back)
+        assert "Out of date" not in bench.view.toolbar
+    bench.form.act("use_all", "variable")
+    assert len(bench.learn().nodes) == 4 and (-50, 70) in places
+    assert [node["at"] for node in bench.view.scene["nodes"]][:3] == places
+
+
+def test_a_broken_file_is_mended_with_the_controls(tmp_path):
     table = GARDEN.iloc[:, :3].value_counts().reset_index(name="Freq")
     (path := tmp_path / "counts.csv").write_text(table.to_csv(index=False) + "True,False\n")
     bench = Workbench(path)
-    assert "ragged='skip'" in str(bench.data.status.error)
-    assert "no data" in str(press_run(bench))
+    assert "line 10" in bench.form.html
+    with pytest.raises(ValueError, match="ragged"):
+        bench.learn()
 
-    control(bench.data, "options").value = "ragged='skip'"
-    assert "table of frequencies" in bench.data.view.text.value
-    control(bench.data, "weights").value = "Freq"
-    assert control(bench.search, "columns").value == ("rain", "hose", "wet")
-    assert bench.search.run(n_resamples=0).graph.n_samples == 600
+    bench.form.act("reading", "ragged", "skip")
+    assert "table of frequencies" in bench.form.html
+    bench.form.act("use", 3, "weights")
+    bench.form.act("setting", "n_resamples", 20)
+    assert bench.learn(ce.Knowledge(sinks="wet")).n_samples == 600
+    assert repeated(bench).edges.equals(bench.graph.edges)
 
-    control(bench.data, "dataset").value = "ADULT"  # nothing of the last file may linger
-    assert bench.data.status.error is None and control(bench.data, "weights").value is None
-    assert bench.graph is None and bench.search.view.figure is None and bench.pair.result is None
+    bench.form.act("dataset", "ADULT")  # nothing of the last file may linger
+    assert bench.form.problem == "" and "32,561 rows" in bench.form.html
+    assert bench.graph is None and bench.view.knowledge == ce.Knowledge()
 
 
-def test_a_frame_with_odd_names_and_a_pair_without_a_verdict():
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (("use_all", "left out"), "two columns"),
+        (("cuts", WARMTH, "low, high"), "as numbers"),
+        (("typed", "sep=';'"), "only to a file"),
+        (("typed", "bin=3"), "bins"),
+        (("use", WARMTH, "weights"), "weights"),
+    ],
+)
+def test_a_bad_choice_is_explained_and_the_form_stays(call, message):
+    bench = Workbench(GARDEN)
+    bench.form.act(*call)
+    assert message in bench.form.problem and "Use of warmth" in bench.form.html
+
+
+def test_a_misspelt_name_is_not_set_aside():
+    with pytest.raises(ValueError, match="Did you mean 'rain'"):
+        Workbench(GARDEN).learn(ce.Knowledge(roots=["rian"]))
+
+
+def test_a_pair_that_is_never_seen_together_says_so():
     first_half = np.arange(600) < 300
     data = pd.DataFrame({0: GARDEN.rain.where(first_half), 1: GARDEN.wet.where(~first_half)})
     bench = Workbench(data, n_tiers=0)
-    assert press_run(bench) is None
-    assert "never observed" in bench.pair.view.text.value
-    control(bench.search, "columns").value = (0,)
-    assert "two columns" in str(press_run(bench))
-    assert bench.graph is None and bench.pair.result is None
+    bench.learn()
+    bench.view.act("select", 0, 1)
+    assert "Untestable" in bench.view.inspector and bench.view.problem == ""
 
 
-@pytest.mark.parametrize("n_resamples", [0, 3])
-def test_a_search_that_outlives_its_data_shows_nothing(monkeypatch, n_resamples):
+def test_a_search_that_outlives_its_data_shows_nothing(monkeypatch):
     started, go_on, analyse = threading.Event(), threading.Event(), workbench.analyse
 
-    def delayed(*arguments, **options):
+    def delayed(table, progress, **options):
         started.set()
         go_on.wait()
-        return analyse(*arguments, **options)
+        return analyse(table, **options)
 
     monkeypatch.setattr(workbench, "analyse", delayed)
     bench = Workbench(GARDEN)
-    control(bench.search, "n_resamples").value = n_resamples
-    bench.search.run_bar.run.click()
+    bench.view.act("learn")
     started.wait()
     upload(bench, "other.csv", "a,b\n0,1\n1,0\n")
     go_on.set()
-    bench.search.run_bar.thread.join()
-    assert bench.graph is None and bench.search.view.figure is None
-    assert bench.search.status.error is None
+    bench.view.wait()
+    assert bench.graph is None and bench.view.problem == ""
+    assert [node["name"] for node in bench.view.scene["nodes"]] == ["a", "b"]

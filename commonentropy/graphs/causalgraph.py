@@ -12,12 +12,12 @@ from functools import cached_property
 from itertools import combinations, compress
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..data.codes import Encoded
+from ..data.codes import Data, Encoded
 from ..data.report import Note, Report, counted, find_column, option, summary_lines
 from ..display.text import html_summary, html_table, save_csv
 from commonentropy.graphs.evidence import (
@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from commonentropy.display.drawing import Style
+    from commonentropy.widgets.graph import GraphWidget
 
 # %% auto #0
 __all__ = ['CausalGraph']
@@ -122,7 +123,7 @@ def graph_from(
     return CausalGraph(tuple(number), in_name_order(links.values(), list(number)), method)
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #83119051
-def trust_of(graph: CausalGraph, link: Link) -> Trust:
+def edge_trust(graph: CausalGraph, link: Link) -> Trust:
     "How far to trust the edge; without a measurement, what the graph itself says."
     pair = min(link.a, link.b), max(link.a, link.b)
     if pair in graph._evidence.trust:
@@ -135,12 +136,12 @@ def trust_of(graph: CausalGraph, link: Link) -> Trust:
 
 def strongest_first(graph: CausalGraph) -> list[Link]:
     "The links by falling strength, and by name where that ties."
-    return sorted(graph._links, key=lambda link: -(trust_of(graph, link).strength or 0))
+    return sorted(graph._links, key=lambda link: -(edge_trust(graph, link).strength or 0))
 
 
 def edges_with_trust(graph: CausalGraph) -> pd.DataFrame:
     "The table of edges, with a column for each field of their trust."
-    trusts = [trust_of(graph, link) for link in graph._links]
+    trusts = [edge_trust(graph, link) for link in graph._links]
     columns = pd.DataFrame(trusts, columns=list(Trust._fields), dtype=object)
     return graph.edges.join(columns.astype({"strength": float}))
 
@@ -149,6 +150,17 @@ def summary_of(graph: CausalGraph) -> pd.DataFrame:
     "The edges with their trust, the strongest first."
     table = edges_with_trust(graph).drop(columns=["p_value", "rows"])
     return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
+
+# %% ../../nbs/graphs/07_causalgraph.ipynb #42919769
+def hidden_causes_of(
+    graph: CausalGraph, data: Data | None, options: dict[str, Any]
+) -> pd.DataFrame:
+    from commonentropy.verdicts.link import hidden_causes
+
+    table = graph._data if data is None else data
+    if table is None:
+        raise ValueError("This graph does not hold its table: pass it, as in hidden_causes(data).")
+    return hidden_causes(graph, table, **options)
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #8ae510e4
 KIND_WORDS = {
@@ -176,7 +188,7 @@ def arcs_of(graph: CausalGraph) -> list[Link]:
 
 def attributes_of(graph: CausalGraph, link: Link) -> dict[str, object]:
     "What was measured of an edge, as attributes for NetworkX."
-    trust = trust_of(graph, link)._asdict() if graph._evidence.trust else {}
+    trust = edge_trust(graph, link)._asdict() if graph._evidence.trust else {}
     measured = {"kind": link.kind, "p_value": link.p_value, **trust}
     return {key: value for key, value in measured.items() if value not in (None, "")}
 
@@ -325,7 +337,7 @@ def key_for(trusts: Sequence[Trust], strongest: float) -> dict[str, Style]:
         "link doubtful": Trust(support="doubtful"),
         "direction given": Trust(direction="given"),
         "direction contested": Trust(direction="contested"),
-        "caveat in summary()": Trust(caveat="any"),
+        "has a caveat": Trust(caveat="any"),
     }
     used = [
         strongest > 0,
@@ -345,7 +357,7 @@ def default_min_strength(graph: CausalGraph) -> float:
 
 def links_drawn(graph: CausalGraph, min_strength: float) -> list[Link]:
     "The links that are not known to be weaker than this."
-    strengths = ((link, trust_of(graph, link).strength) for link in graph._links)
+    strengths = ((link, edge_trust(graph, link).strength) for link in graph._links)
     return [link for link, bits in strengths if bits is None or bits >= min_strength]
 
 
@@ -410,7 +422,7 @@ def plot_graph(
     edges, caption = numbered(only_links(graph, drawn), names), caption_for(graph, min_strength)
     if not graph._evidence.trust:
         return draw_graph(names, edges, ax=ax)
-    trusts = [trust_of(graph, link) for link in drawn]
+    trusts = [edge_trust(graph, link) for link in drawn]
     strongest = max((trust.strength or 0 for trust in trusts), default=0)
     styles = {e[:2]: style_of(trust, strongest) for e, trust in zip(edges, trusts, strict=True)}
     key = key_for(trusts, strongest)
@@ -478,7 +490,7 @@ def text_of(graph: CausalGraph, most: int = MAX_EDGES_PRINTED) -> str:
     lines = [f"  {graph.nodes[link.a]} {link.kind} {graph.nodes[link.b]}" for link in links]
     if graph._evidence.trust:
         width = min(max(map(len, lines), default=0), 50)
-        trusts = (trust_text(trust_of(graph, link)) for link in links)
+        trusts = (trust_text(edge_trust(graph, link)) for link in links)
         lines = [f"{line:<{width}}  {trust}" for line, trust in zip(lines, trusts, strict=True)]
     if n_more := len(graph._links) - len(links):
         lines.append(f"  ... and {n_more:,} more, in .summary()")
@@ -601,6 +613,15 @@ class CausalGraph:
         i, j = pair_in(self, a, b)
         return explain_pair(self._evidence, self.report, self.nodes, i, j, self.kind(a, b))
 
+    def hidden_causes(self, data: Data | None = None, **options: Any) -> pd.DataFrame:
+        """For each edge, the bits that a hidden cause needs at least, to explain it away.
+
+        `lower` is counted beyond the edge's other likely causes, which are `given`. A graph that
+        was loaded from a file needs its `data`, with any `bins` and `weights`. `verdicts=True`
+        also judges each edge against `max_entropy`, as `infer_link` does.
+        """
+        return hidden_causes_of(self, data, options)
+
     def to_networkx(self) -> nx.DiGraph[Hashable]:
         "A DiGraph with one arc for --> and o->, two for other edges, and their `kind`."
         return networkx_of(self)
@@ -620,7 +641,7 @@ class CausalGraph:
 
     def to_dot(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
         "The graph in Graphviz's DOT language, also saved if a path is given."
-        edges, trusts = numbered(self, self.nodes), [trust_of(self, k) for k in self._links]
+        edges, trusts = numbered(self, self.nodes), [edge_trust(self, k) for k in self._links]
         return save_if_asked(dot_text(self.nodes, edges, trusts), path, overwrite)
 
     def to_dagitty(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
@@ -647,6 +668,15 @@ class CausalGraph:
         Two graphs drawn `against` each other share a layout, and their differences are marked.
         """
         return plot_graph(self, against, min_strength, ax)
+
+    def widget(self) -> GraphWidget:
+        """The graph in a notebook, to drag, question, give knowledge to and learn again.
+
+        The widget's `graph` and `knowledge` are those on the screen.
+        """
+        from commonentropy.app.workbench import graph_widget
+
+        return graph_widget(self)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_data": None, "_learn_again": None}

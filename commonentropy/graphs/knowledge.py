@@ -14,7 +14,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..data.report import find_column, listed
+from ..data.report import find_column, listed, option
 from .marks import ARROW, Claim, Flags, Orientation, arrow, grant
 from ..saving import FilePath
 from ..validation import Array, NodePair
@@ -292,7 +292,7 @@ def knowledge_notices(knowledge: Knowledge, hidden: bool) -> list[str]:
     for kind, names in ("roots", knowledge.roots), ("sinks", knowledge.sinks):
         if len(names) > 1 and not hidden:
             notices.append(
-                f"knowledge: no edge was sought among the {kind}; to allow one, use tiers instead"
+                f"knowledge: no edge was sought among the {kind}; {option('tiers')} allows one"
             )
     return notices
 
