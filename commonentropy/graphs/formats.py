@@ -166,6 +166,3 @@ def save_if_asked(text: str, path: FilePath | None, overwrite: bool) -> str:
     if path is not None:
         save_bytes(text.encode("utf-8", "backslashreplace"), path, overwrite)
     return text
-
-
-written = save_if_asked
