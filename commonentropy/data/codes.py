@@ -381,7 +381,7 @@ class Encoded:
     def ranks(self, i: int) -> Array:
         "Each row's mid-rank in an ordered column, or NaN."
         if i not in self.numbers:
-            return np.append(self.level_ranks(i), np.nan).take(self.codes[i])
+            return np.asarray(np.append(self.level_ranks(i), np.nan)[self.codes[i]])
         values, places = np.unique(self.numbers[i], return_inverse=True)
         places = np.where(np.isnan(values)[places], -1, places)
         counts = code_counts(places, int(places.max()) + 1, self.weights)

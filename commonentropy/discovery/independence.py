@@ -32,9 +32,9 @@ from commonentropy.kernels.permutations import (
 from commonentropy.kernels.residuals import (
     RANK_STEPS,
     Ranked,
-    on_residuals,
-    residual_bits,
-    residual_log_p,
+    residual_strength,
+    residual_test,
+    stages_of,
 )
 from ..parallel import on_threads
 from ..validation import Array, Integers, check_choice, check_jobs
@@ -189,35 +189,57 @@ def run_on_threads(kernel: Kernel, queries: Integers, n_rows: int, n_jobs: int) 
     return [np.concatenate(field)[back] for field in zip(*parts, strict=True)]
 
 # %% ../../nbs/discovery/01_independence.ipynb #156c6604
+REGRESSION_COST = 10  # what a row costs in a regression, beside counting it
+ROWS_IN_MEMORY = 2_000_000  # over all threads; a regression takes some 400 bytes a row
+
+
 class Calibrated:
     "The calibrated test on one table."
 
-    def __init__(self, encoded: Encoded, plain: Columns) -> None:
-        self.has_design, self.ranked = encoded.has_design, ranked_table(encoded)
+    def __init__(self, encoded: Encoded, plain: Columns, n_jobs: int) -> None:
+        self.has_design, self.ranked, self.n_jobs = (
+            encoded.has_design,
+            ranked_table(encoded),
+            n_jobs,
+        )
         self.columns, self.scores = scored_columns(encoded, self.ranked, plain)
         self.numeric = np.isin(np.arange(len(encoded.names)), list(encoded.numbers))
+
+    @cached_property
+    def stages(self) -> list[Ranked]:
+        "The tables that a regression tries, the shortest first."
+        return stages_of(self.ranked)
 
     def counts_suffice(self, queries: Integers) -> NDArray[np.bool_]:
         "Whether each query can be answered from a table of counts."
         return np.asarray(~self.numeric[queries[:, 2:]].any(axis=1) & (not self.has_design))
 
-    def test(self, queries: Integers) -> tuple[Array, Array]:
-        "The log p-value of each query, and the rows that it used."
-        log_p, rows = np.zeros((2, len(queries)))
-        if (counted := self.counts_suffice(queries)).any():
-            log_p[counted], rows[counted] = shuffle_test(
-                self.columns, self.scores, queries[counted]
-            )
-        if (fitted := ~counted).any():
-            log_p[fitted], rows[fitted] = on_residuals(residual_log_p, self.ranked, queries[fitted])
-        return log_p, rows
+    def answer(self, by_counts: Kernel, by_regression: Kernel, queries: Integers) -> Array:
+        "Send each query to the kernel that suits it; each of the kernels' arrays becomes a line."
+        counted, n_rows = self.counts_suffice(queries), len(self.ranked.weights)
+        from_counts = run_on_threads(by_counts, queries[counted], n_rows, self.n_jobs)
+        answers = np.zeros((len(from_counts), len(queries)))
+        answers[:, counted] = from_counts
+        if not counted.all():
+            cost = REGRESSION_COST * len(self.stages[0].weights)
+            n_jobs = min(self.n_jobs, max(ROWS_IN_MEMORY // n_rows, 1))
+            answers[:, ~counted] = run_on_threads(by_regression, queries[~counted], cost, n_jobs)
+        return answers
 
-    def strength(self, queries: Integers) -> tuple[Array]:
+    def test(self, queries: Integers) -> Dependence:
+        "Test each query."
+        by_counts = partial(shuffle_test, self.columns, self.scores)
+        log_p, rows = self.answer(by_counts, lambda q: residual_test(self.stages, q), queries)
+        return calibrated_dependence(log_p, rows)
+
+    def strength(self, queries: Integers) -> Array:
         "I(X;Y|S) in bits for each query, net of chance."
-        bits, counted = np.zeros(len(queries)), self.counts_suffice(queries)
-        bits[counted] = net_information(self.columns, queries[counted])
-        bits[~counted] = on_residuals(residual_bits, self.ranked, queries[~counted])[0]
-        return (bits,)
+        (bits,) = self.answer(
+            lambda q: [net_information(self.columns, q)],
+            lambda q: [residual_strength(self.stages, q)],
+            queries,
+        )
+        return np.asarray(np.maximum(bits, 0).round(9))
 
 # %% ../../nbs/discovery/01_independence.ipynb #6389fa95
 def check_test(test: TestLike, encoded: Encoded) -> TestLike:
@@ -232,18 +254,16 @@ def check_test(test: TestLike, encoded: Encoded) -> TestLike:
             )
     return test
 
-# %% ../../nbs/discovery/01_independence.ipynb #8301daef
-class Tester:
-    "Runs one kind of independence test on the columns of one table."
+# %% ../../nbs/discovery/01_independence.ipynb #20761d31
+class CountedTable:
+    "What can be said of a table's columns by counting, whatever the test."
 
-    def __init__(self, encoded: Encoded, test: TestLike = "g2", n_jobs: int | None = 1) -> None:
-        self.test, self.n_jobs = check_test(test, encoded), check_jobs(n_jobs)
-        self.encoded, self.names = encoded, encoded.names
+    def __init__(self, encoded: Encoded, n_jobs: int | None = 1) -> None:
+        self.encoded, self.names, self.n_jobs = encoded, encoded.names, check_jobs(n_jobs)
         self.columns = prepare_columns(encoded.codes, encoded.states, encoded.weights)
         self.n_samples = float(self.columns.weights.sum()) * self.columns.unit
         self.pairs = np.column_stack(np.triu_indices(len(self.names), 1))
         self.known_copies = {note.column for note in encoded.report if note.kind == "copy"}
-        self.met_sparse_table = False
 
     def run(self, kernel: Kernel, queries: Integers) -> list[Array]:
         "Run a kernel on a batch, on the tester's threads."
@@ -253,10 +273,37 @@ class Tester:
         "The classical statistics and the entropies of each query."
         return Measures._make(self.run(partial(measure, self.columns), queries))
 
+    @cached_property
+    def marginals(self) -> Measures:
+        "The measures of every pair, with the empty set."
+        return self.measure(self.pairs)
+
+    @cached_property
+    def determines(self) -> NDArray[np.bool_]:
+        "Which columns determine which."
+        return determinations(self)
+
+    @cached_property
+    def calibrated(self) -> Calibrated:
+        "The calibrated test on this table."
+        return Calibrated(self.encoded, self.columns, self.n_jobs)
+
+    def strength(self, queries: Integers) -> Array:
+        "An estimate of I(X;Y|S) in bits for each query, net of chance."
+        return self.calibrated.strength(queries)
+
+# %% ../../nbs/discovery/01_independence.ipynb #a8848532
+class Tester(CountedTable):
+    "Runs one kind of independence test on the columns of one table."
+
+    def __init__(self, encoded: Encoded, test: TestLike = "g2", n_jobs: int | None = 1) -> None:
+        self.test, self.met_sparse_table = check_test(test, encoded), False
+        super().__init__(encoded, n_jobs)
+
     def dependence(self, queries: Integers, measures: Measures | None = None) -> Dependence:
         "Test each query. A classical test reuses its measures, if they are given."
         if self.test == "auto":
-            return calibrated_dependence(*self.run(self.calibrated.test, queries))
+            return self.calibrated.test(queries)
         measures = self.measure(queries) if measures is None else measures
         found = classical_dependence(self, queries, measures)
         if self.test in ("g2", "chi2") and not self.met_sparse_table:
@@ -284,24 +331,9 @@ class Tester:
         p_values[valid] = upper_tail(*self.run(partial(pooled, self.columns), queries[valid]))
         return p_values
 
-    def strength(self, queries: Integers) -> Array:
-        "An estimate of I(X;Y|S) in bits for each query, net of chance, whatever the test."
-        bits = self.run(self.calibrated.strength, queries)[0]
-        return np.maximum(bits, 0).round(9)
-
     def sparse_notes(self) -> tuple[Note, ...]:
         "A notice if the tests so far were too sparse for a classical test."
         return (sparse_note(self.test),) if self.met_sparse_table else ()
-
-    @cached_property
-    def calibrated(self) -> Calibrated:
-        "The calibrated test on this table."
-        return Calibrated(self.encoded, self.columns)
-
-    @cached_property
-    def marginals(self) -> Measures:
-        "The measures of every pair, with the empty set."
-        return self.measure(self.pairs)
 
     @cached_property
     def marginal_dependence(self) -> Dependence:
@@ -309,19 +341,9 @@ class Tester:
         return self.dependence(self.pairs, self.marginals)
 
     @cached_property
-    def determines(self) -> NDArray[np.bool_]:
-        "Which columns determine which."
-        return determinations(self)
-
-    @cached_property
     def notes(self) -> tuple[Note, ...]:
         "Notices of columns that determine others, and of pairs that cannot be tested."
         return () if callable(self.test) else pair_notes(self)
-
-
-def in_pieces(kernel: Callable[..., Any], tester: Tester, queries: Integers) -> list[Array]:
-    "Run a kernel on the tester's columns."
-    return tester.run(partial(kernel, tester.columns), queries)
 
 # %% ../../nbs/discovery/01_independence.ipynb #e76faea3
 def untestable(tester: Tester, queries: Integers, measures: Measures) -> NDArray[np.bool_]:
@@ -330,7 +352,7 @@ def untestable(tester: Tester, queries: Integers, measures: Measures) -> NDArray
     return np.asarray(vary & (np.minimum(measures.h_x, measures.h_y) == 0))
 
 # %% ../../nbs/discovery/01_independence.ipynb #221fcc58
-def determinations(tester: Tester) -> NDArray[np.bool_]:
+def determinations(tester: CountedTable) -> NDArray[np.bool_]:
     "Entry [a, b] says whether column a determines column b, on the rows that have both."
     m, (x, y) = tester.marginals, tester.pairs.T
     determines = np.zeros((len(tester.names),) * 2, dtype=bool)

@@ -161,7 +161,7 @@ def scratch_for(data: Columns, queries: Integers) -> Scratch:
     # Take no more than the largest query needs: fresh memory costs more than a small count.
     needed = 1 + int(2 ** min(40, np.log2(data.states[queries]).sum(axis=1).max(initial=0)))
     table = np.zeros(min(needed, 1024 + 4 * rows, 1 << 21), np.int64)
-    cells = np.empty((min(needed, rows), 4), np.int64)
+    cells = np.empty((min(needed, rows + 1), 4), np.int64)
     strata = np.empty((2, rows + 1), np.int64)
     pair, margins = np.zeros((states, states), np.int64), np.zeros((2, states), np.int64)
     return Scratch(table, cells, strata, np.full(queries.shape[1], -1), pair, margins)
@@ -215,10 +215,9 @@ def list_cells(data: Columns, query: Integers, room: Scratch) -> int:
         for i in range(m):
             for j in range(n):
                 cell = (stratum * m + i) * n + j
-                if table[cell] > 0:
-                    cells[found, STRATUM], cells[found, X], cells[found, Y] = stratum, i, j
-                    cells[found, COUNT], table[cell] = table[cell], 0
-                    found += 1
+                cells[found, STRATUM], cells[found, X], cells[found, Y] = stratum, i, j
+                cells[found, COUNT] = table[cell]
+                found, table[cell] = found + (table[cell] > 0), 0
     return found
 
 # %% ../../nbs/kernels/05_counting.ipynb #6eb1d43c

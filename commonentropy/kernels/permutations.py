@@ -56,7 +56,7 @@ class Margins(NamedTuple):
 
 def margins_for(data: Columns, queries: Integers) -> Margins:
     "Room for the margins of a batch of queries."
-    shape = (2, data.states[queries[:, :2]].max(initial=1))
+    shape = (2, data.states[queries[:, :2]].max(initial=1) + 1)
     return Margins(np.zeros(shape), np.zeros(shape, np.int64))
 
 
@@ -68,10 +68,8 @@ def add_margins(
     n, height, width = 0.0, 0, 0
     for c in range(start, stop):
         x, y, count = cells[c, X], cells[c, Y], cells[c, COUNT] * unit
-        if totals[0, x] == 0:
-            values[0, height], height = x, height + 1
-        if totals[1, y] == 0:
-            values[1, width], width = y, width + 1
+        values[0, height], values[1, width] = x, y  # kept only if it is new
+        height, width = height + (totals[0, x] == 0), width + (totals[1, y] == 0)
         totals[0, x] += count
         totals[1, y] += count
         n += count
@@ -79,10 +77,12 @@ def add_margins(
 
 
 @compiled(inline="always")
-def clear_margins(cells: Integers, start: int, stop: int, totals: Array) -> None:
+def clear_margins(totals: Array, values: Integers, height: int, width: int) -> None:
     "Zero the totals of a stratum."
-    for c in range(start, stop):
-        totals[0, cells[c, X]] = totals[1, cells[c, Y]] = 0
+    for k in range(height):
+        totals[0, values[0, k]] = 0
+    for k in range(width):
+        totals[1, values[1, k]] = 0
 
 # %% ../../nbs/kernels/06_permutations.ipynb #f6f69e19
 ROUNDING = 1e-12  # a sum this small beside its terms is zero
@@ -141,7 +141,7 @@ def agreement(cells: Integers, found: int, unit: float, margins: Margins) -> Sum
                     statistic += n * count * w[1, y] * partners
                 second_here, third_here = shuffle_moments(n, of_x, of_y)
                 variance, third = variance + second_here, third + third_here
-        clear_margins(cells, start, stop, totals)
+        clear_margins(totals, values, height, width)
     return statistic, variance, third
 
 # %% ../../nbs/kernels/06_permutations.ipynb #3a2dddad
@@ -275,7 +275,7 @@ def score_sums(
             add_products(of_y, totals, values, width, n, by_y, sums[a])
             for k in range(width):
                 by_y[0, values[1, k]] = by_y[1, values[1, k]] = 0
-        clear_margins(cells, start, stop, totals)
+        clear_margins(totals, values, height, width)
     return sums
 
 # %% ../../nbs/kernels/06_permutations.ipynb #e86dcba6
@@ -373,7 +373,7 @@ def net_information_sums(
                         a, b = totals[0, values[0, i]], totals[1, values[1, j]]
                         nats[q] -= expected_n_log_n(a, b, n, logs)
             rows += n
-            clear_margins(cells, start, stop, totals)
+            clear_margins(totals, values, height, width)
         nats[q] /= rows if rows else 1
     return nats
 

@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from pandas.util import hash_array
 
 from .compiling import compiled
 from commonentropy.kernels.permutations import (
@@ -43,8 +44,9 @@ class Ranked(NamedTuple):
 
 # %% ../../nbs/kernels/07_residuals.ipynb #0f9ccb77
 TERMS_PER_NUMBER = 5
-TERMS_PER_ROOT = 1.0  # times the number of numeric columns, times the square root of the rows
+TERMS_PER_ROOT = 2
 MOST_SPENT = 1 / 8
+STRETCHED = np.arcsin(np.sqrt((np.arange(RANK_STEPS) + 0.5) / RANK_STEPS)) / (np.pi / 2)
 
 
 @compiled(inline="always")
@@ -67,12 +69,13 @@ def neighbourhoods(table: Ranked, given: Sequence[int], rows: Integers, size: fl
     for column in set(given) - numbers:
         labels = refined(labels, table.codes[column][rows], table.states[column])
     if numbers:
-        terms = min(TERMS_PER_ROOT * len(numbers) * math.sqrt(size), MOST_SPENT * size)
+        terms = min(TERMS_PER_ROOT * len(numbers) ** 2 * math.sqrt(size), MOST_SPENT * size)
         in_stratum = np.bincount(labels, table.copies[rows])
         affordable = terms / term_count(len(numbers)) * in_stratum / in_stratum.sum()
         bins = np.clip(affordable ** (1 / len(numbers)) + 1e-9, 1, RANK_STEPS).astype(int)[labels]
         for column in numbers if bins.max() > 1 else ():
-            labels = refined(labels, table.codes[column][rows] * bins // RANK_STEPS, bins.max())
+            place = STRETCHED.take(table.codes[column][rows])
+            labels = refined(labels, (place * bins).astype(np.int64), bins.max())
     return labels
 
 # %% ../../nbs/kernels/07_residuals.ipynb #4ee70c70
@@ -124,6 +127,15 @@ def levelled(t: float) -> float:
     "A number between -1 and 1 that rises with t."
     return t / math.sqrt(2 + t * t)
 
+
+@in_any_order
+def write_curves(vectors: Array, j: int, t: Array, root: Array, start: int, stop: int) -> None:
+    "Write the four curves of a standardised number into the vectors from j on."
+    for i in range(start, stop):
+        v = levelled(t[i])
+        vectors[j, i], vectors[j + 1, i] = root[i] * t[i] ** 2, root[i] * v
+        vectors[j + 2, i], vectors[j + 3, i] = root[i] * v**2, root[i] * v**3
+
 # %% ../../nbs/kernels/07_residuals.ipynb #ac6880c1
 @in_any_order
 def local_terms(numbers: Array, root: Array, bounds: Bounds) -> tuple[Array, Array]:
@@ -139,10 +151,7 @@ def local_terms(numbers: Array, root: Array, bounds: Bounds) -> tuple[Array, Arr
                 terms[k, i] = root[i] * numbers[j, i]
             remove(terms, k, terms, 1, start, stop)
             standardise(terms, k, root, start, stop, t[j])
-            for i in range(start, stop):
-                v = levelled(t[j, i])
-                terms[k + 1, i], terms[k + 2, i] = root[i] * t[j, i] ** 2, root[i] * v
-                terms[k + 3, i], terms[k + 4, i] = root[i] * v**2, root[i] * v**3
+            write_curves(terms, k + 1, t[j], root, start, stop)
             k += TERMS_PER_NUMBER
             for other in range(j):
                 for i in range(start, stop):
@@ -157,28 +166,55 @@ def local_terms(numbers: Array, root: Array, bounds: Bounds) -> tuple[Array, Arr
     return terms, leverage
 
 # %% ../../nbs/kernels/07_residuals.ipynb #d461a190
+CURVES = TERMS_PER_NUMBER - 1
+ROWS_PER_TERM = 3  # the fewest with which a neighbourhood gets a link function
+
+
+@in_any_order
+def remove_link(scores: Array, j: int, terms: Array, link: Array, start: int, stop: int) -> None:
+    "Remove from residual j the curves of its prediction. That is in `link[0]`; they replace it."
+    remove(link, 0, terms, 1, start, stop)
+    standardise(link, 0, terms[0], start, stop, link[CURVES])
+    write_curves(link, 0, link[CURVES], terms[0], start, stop)
+    for k in range(CURVES):
+        remove(link, k, terms, len(terms), start, stop)
+        remove(link, k, link, k, start, stop)
+    remove(scores, j, link, CURVES, start, stop)
+
+# %% ../../nbs/kernels/07_residuals.ipynb #0334ed5f
 RESIDUAL_SCORES = 4
 
 
 @in_any_order
-def local_residuals(scores: Array, ordered: bool, terms: Array, bounds: Bounds) -> None:
+def local_residuals(
+    scores: Array, ordered: bool, numeric: bool, terms: Array, bounds: Bounds
+) -> None:
     "Replace weighted scores by their residuals; those of an ordered column follow from its first."
-    root = terms[0]
-    t = np.empty(len(root))
+    root, link = terms[0], np.empty((CURVES + 1, terms.shape[1]))
+    t, power = scores[0] / root, np.empty(len(root))
     for cell in range(len(bounds) - 1):
         start, stop = bounds[cell], bounds[cell + 1]
+        size = squared_length(terms, 0, start, stop) + 0.5
+        linked = len(terms) > term_count(1) and size > ROWS_PER_TERM * len(terms)
         for j in range(1 if ordered else len(scores)):
-            remove(scores, j, terms, len(terms), start, stop)
-        if ordered:
-            standardise(scores, 0, root, start, stop, t)
             for i in range(start, stop):
-                t[i] = levelled(t[i])
-            for j in range(1, len(scores)):
+                link[0, i] = scores[j, i]
+            remove(scores, j, terms, len(terms), start, stop)
+            if linked:
                 for i in range(start, stop):
-                    scores[j, i] = root[i] * t[i] * t[i] if j == 1 else scores[j - 1, i] * t[i]
-            for j in range(1, len(scores)):
-                remove(scores, j, terms, len(terms), start, stop)
-                remove(scores, j, scores, j, start, stop)
+                    link[0, i] -= scores[j, i]
+                remove_link(scores, j, terms, link, start, stop)
+        if numeric:
+            standardise(scores, 0, root, start, stop, t)
+        for i in range(start, stop):
+            t[i] = levelled(t[i])
+            power[i] = root[i] * t[i]
+        for j in range(1, len(scores) if ordered else 0):
+            for i in range(start, stop):
+                scores[j, i] = power[i] = power[i] * t[i]
+            remove(scores, j, terms, len(terms), start, stop)
+            remove(scores, j, link, CURVES if linked else 0, start, stop)
+            remove(scores, j, scores, j, start, stop)
 
 
 def raw_scores(table: Ranked, column: int, rows: Integers, most: int) -> Array:
@@ -250,6 +286,7 @@ class Residuals(NamedTuple):
     spread: Array  # in each neighbourhood; that of X times that of Y is the variance to expect
     alike: Array  # the same for the pairs of rows in one group
     shares: Array  # of the level
+    ordered: bool
     overlap: float  # the dimensions that the scores span, over their number
 
 
@@ -263,17 +300,19 @@ def residuals_of(table: Ranked, fit: Adjustment, column: int) -> Residuals:
     ordered, root, starts = column in table.normal_scores, fit.terms[0], fit.bounds[:-1].astype(int)
     values = raw_scores(table, column, fit.rows, RESIDUAL_SCORES)
     values *= root
-    local_residuals(values, ordered, fit.terms, fit.bounds)
+    local_residuals(values, ordered, column in table.numeric, fit.terms, fit.bounds)
 
-    left = fit.weights * fit.free
-    variance = np.add.reduceat(values**2, starts, axis=1) / np.add.reduceat(left, starts)
-    spread = variance * np.sqrt(np.add.reduceat(left * fit.weights / fit.copies, starts))
+    each = fit.weights / fit.copies  # the weight of one observation
+    squares = np.add.reduceat(each * values**2, starts, axis=1)
+    spread = squares / np.sqrt(np.add.reduceat(each * fit.weights * fit.free, starts))
     alike = np.zeros(len(values))
     if fit.groups is not None and (pairs := pair_sums(fit.weights, fit.groups)) > ROUNDING:
         alike = np.maximum([pair_sums(root * r, fit.groups) for r in values], 0) / math.sqrt(pairs)
-    shares = np.array([share_of(j, ordered) for j in range(len(values))])
+    shares = (
+        np.array([share_of(j, True) for j in range(len(values))]) if ordered else squares.sum(1)
+    )
     overlap = min(1, (table.states[column] - 1) / len(values))
-    return Residuals(values, spread, alike, shares / shares.sum(), overlap)
+    return Residuals(values, spread, alike, shares / (shares.sum() or 1), ordered, overlap)
 
 # %% ../../nbs/kernels/07_residuals.ipynb #efce1254
 @in_any_order
@@ -303,16 +342,24 @@ def joint_log_p(sums: Array, expected: Array, observed: Array, shares: Array, df
     "One log p-value for several sums of products."
     log_p, usable = np.zeros(len(sums)), (expected > ROUNDING) & (df >= 1)
     for k in np.flatnonzero(usable):
-        variance = max(observed[k], mixed_variance(expected[k], observed[k]))
+        variance = mixed_variance(expected[k], observed[k])
         explained = min(sums[k] ** 2 / variance / df, 1 - ROUNDING)
         log_p[k] = log_two_sided(math.sqrt(-(df - 0.5) * math.log1p(-explained)))
     return simes(log_p, shares * usable)
 
 
+def raised(expected: Array, observed: Array, x_ordered: bool, y_ordered: bool) -> Array:
+    "The expected variances, scaled up to the observed ones; a column's indicators scale together."
+    axes = tuple(axis for axis, ordered in enumerate([x_ordered, y_ordered]) if not ordered)
+    ratio = observed.sum(axes, keepdims=True) / (expected.sum(axes, keepdims=True) + ROUNDING)
+    return np.asarray(expected * np.maximum(ratio, 1))
+
+# %% ../../nbs/kernels/07_residuals.ipynb #120c5420
 def residual_log_p(fit: Adjustment, x: Residuals, y: Residuals) -> float:
     "The log p-value of one query."
     sums, observed = product_sums(x.values, y.values, fit.inflation, fit.groups)
     expected = x.spread @ y.spread.T + np.outer(x.alike, y.alike)
+    expected = raised(expected, observed, x.ordered, y.ordered)
     shares = (1 - INTERACTION_SHARE) * np.outer(x.shares, y.shares)
 
     first = x.values[:1] * y.values[:1]
@@ -320,7 +367,9 @@ def residual_log_p(fit: Adjustment, x: Residuals, y: Residuals) -> float:
     each = np.ones(len(fit.modifiers))
     return joint_log_p(
         np.append(sums, more_sums),
-        np.append(expected, expected[0, 0] * each),
+        np.append(
+            expected, np.maximum(expected[0, 0], more_observed) * (expected[0, 0] > ROUNDING)
+        ),
         np.append(observed, more_observed),
         np.append(shares, INTERACTION_SHARE * each / max(len(each), 1)),
         float(fit.df),
@@ -334,37 +383,92 @@ def residual_bits(fit: Adjustment, x: Residuals, y: Residuals) -> float:
     size = fit.weights.sum() ** 2 / (fit.weights**2 / fit.copies).sum()
     squared = (sums**2 - observed)[expected > ROUNDING] / expected[expected > ROUNDING] / size
     phi_squared = max(squared.sum() * x.overlap * y.overlap, 0)
-    return float(min(phi_squared / 2, math.log1p(phi_squared)) / math.log(2))
+    ceiling = math.log1p(phi_squared)
+    nats = ceiling / 2 if x.ordered and y.ordered else min(phi_squared / 2, ceiling)
+    return float(nats / math.log(2))
 
 # %% ../../nbs/kernels/07_residuals.ipynb #7253617f
 KEPT_RESIDUALS = 20_000_000  # numbers, of eight bytes each
 Statistic: TypeAlias = Callable[[Adjustment, Residuals, Residuals], float]
+Mask: TypeAlias = NDArray[np.bool_]
 
 
-def alike_queries(
-    table: Ranked, queries: Integers
-) -> Iterator[tuple[list[int], Integers, list[int]]]:
-    "Each set, with the rows to use and the positions of the queries that use them."
-    lines = queries.tolist()
+def same_rows(table: Ranked, queries: Integers) -> Iterator[tuple[Mask, list[int]]]:
+    "Each choice of rows that some queries use, and the positions of those queries."
     gappy = {column for column in np.unique(queries).tolist() if table.codes[column].min() < 0}
-    keys = [(sorted(line[2:]), sorted(gappy.intersection(line))) for line in lines]
-    in_order = sorted(range(len(lines)), key=keys.__getitem__)
-    for (given, with_gaps), positions in groupby(in_order, keys.__getitem__):
+    keys = [sorted(gappy.intersection(line)) for line in queries.tolist()]
+    for columns, positions in groupby(
+        sorted(range(len(keys)), key=keys.__getitem__), keys.__getitem__
+    ):
         present = table.weights > 0
-        for column in with_gaps:
+        for column in columns:
             present &= table.codes[column] >= 0
-        yield given, np.flatnonzero(present), list(positions)
+        yield present, list(positions)
 
 
-def on_residuals(statistic: Statistic, table: Ranked, queries: Integers) -> tuple[Array, Array]:
-    "A statistic of each query, a line (x, y, *given), and its rows. With no rows it is 0."
-    results, used = np.zeros((2, len(queries)))
-    for given, rows, positions in alike_queries(table, queries):
-        if len(rows):
+def on_residuals(statistic: Statistic, table: Ranked, queries: Integers) -> Array:
+    "A statistic of each query, a line (x, y, *given); it is 0 where no row has all the columns."
+    results, sets = np.zeros(len(queries)), np.sort(queries[:, 2:]).tolist()
+    for present, positions in same_rows(table, queries):
+        rows, by_set = np.flatnonzero(present), sorted(positions, key=sets.__getitem__)
+        for given, alike in groupby(by_set if len(rows) else [], sets.__getitem__):
             fit = adjust(table, given, rows)
-            used[positions] = fit.weights.sum().round(6)
             kept = max(2, KEPT_RESIDUALS // (RESIDUAL_SCORES * len(rows)))
             residuals = lru_cache(kept)(partial(residuals_of, table, fit))
-            for q in positions:
+            for q in alike:
                 results[q] = statistic(fit, residuals(queries[q, 0]), residuals(queries[q, 1]))
-    return results, used
+    return results
+
+
+def rows_used(table: Ranked, queries: Integers) -> Array:
+    "The total weight of the rows that have all the columns of each query."
+    rows = np.zeros(len(queries))
+    for present, positions in same_rows(table, queries):
+        rows[positions] = table.weights.sum(where=present)
+    return rows.round(6)  # a sum's last digits depend on the order of the rows
+
+# %% ../../nbs/kernels/07_residuals.ipynb #3a0a3324
+THINNING, SMALLEST_STAGE = 8, 4_000
+
+
+def hashed_order(table: Ranked) -> Integers:
+    "An order of the rows that is as good as random, and depends only on their values."
+    keys = hash_array(table.weights.astype(np.float32))
+    for codes in table.codes:
+        hashes = hash_array(codes.astype(np.int64) + 2)
+        keys += hash_array(hashes + hashes.sum())
+    return np.argsort(keys)
+
+
+def stages_of(table: Ranked) -> list[Ranked]:
+    "Thinned versions of a long table, the shortest first, and then the table itself."
+    stages = [table]
+    if len(table.weights) >= THINNING * SMALLEST_STAGE and (table.copies == 1).all():
+        rows = hashed_order(table)
+        while len(rows := rows[::THINNING]) >= SMALLEST_STAGE:
+            codes, weights = [column[rows] for column in table.codes], table.weights[rows]
+            groups = None if table.groups is None else table.groups[rows]
+            thinned = table._replace(codes=codes, weights=weights, copies=table.copies[rows])
+            stages.insert(0, thinned._replace(groups=groups))
+    return stages
+
+# %% ../../nbs/kernels/07_residuals.ipynb #113678cb
+OVERWHELMING, UNREMARKABLE, AMPLE_ROWS = math.log(1e-10), math.log(0.05), 50_000
+
+
+def residual_test(stages: Sequence[Ranked], queries: Integers) -> tuple[Array, Array]:
+    "The log p-value of each query, and the rows that have all its columns."
+    whole, log_p, undecided = stages[-1], np.zeros(len(queries)), np.arange(len(queries))
+    for stage in stages:
+        found = on_residuals(residual_log_p, stage, queries[undecided])
+        growth = len(whole.weights) / len(stage.weights) if whole.groups is None else 1
+        log_p[undecided] = np.where(found < OVERWHELMING, found * growth, found)
+        nothing = (found > UNREMARKABLE) & (len(stage.weights) >= AMPLE_ROWS)
+        undecided = undecided[(found >= OVERWHELMING) & ~nothing]
+    return log_p, rows_used(whole, queries)
+
+
+def residual_strength(stages: Sequence[Ranked], queries: Integers) -> Array:
+    "An estimate of I(X;Y|S) in bits for each query, from the shortest stage with ample rows."
+    ample = next((stage for stage in stages if len(stage.weights) >= AMPLE_ROWS), stages[-1])
+    return on_residuals(residual_bits, ample, queries)
