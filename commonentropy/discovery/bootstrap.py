@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from ..data.codes import Bins, Data, Encoded, Weights, as_frame, encode
 from ..data.report import check_size, counted
 from ..data.sampling import scaled_to_effective_size, split_sample
-from .pipeline import ENCODING_OPTIONS
+from .pipeline import ENCODING_OPTIONS, WANTS_TRUST
 from ..display.text import html_summary, html_table
 from ..files.reading import read_if_path
 from commonentropy.graphs.causalgraph import (
@@ -152,7 +152,11 @@ def checked_graph(learner: Learner, data: Encoded | pd.DataFrame) -> CausalGraph
 def one_resample(learner: Learner, rows: Rows, replace: bool, seed: int) -> list[Found]:
     "The edges that the learner finds in one resample."
     counts = draw_counts(rows.counts, replace, np.random.default_rng(seed))
-    graph = checked_graph(learner, with_counts(rows, counts))
+    token = WANTS_TRUST.set(isinstance(rows.table, pd.DataFrame))  # a user's learner may read it
+    try:
+        graph = checked_graph(learner, with_counts(rows, counts))
+    finally:
+        WANTS_TRUST.reset(token)
     return [(graph.nodes[a], graph.nodes[b], kind) for a, b, kind, _, _ in graph._links]
 
 # %% ../../nbs/discovery/11_bootstrap.ipynb #961c9ae5

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial, wraps
 from typing import NamedTuple, ParamSpec
@@ -104,6 +105,9 @@ def directions_of(
     return directions
 
 # %% ../../nbs/discovery/10_pipeline.ipynb #f3c9f4f5
+WANTS_TRUST = ContextVar("WANTS_TRUST", default=True)  # a resample needs only its edges
+
+
 class Method(NamedTuple):
     "What sets one learner apart from another."
 
@@ -113,7 +117,7 @@ class Method(NamedTuple):
     find_skeleton: Callable[[Search], Skeleton] = find_skeleton
     notices: tuple[str, ...] = ()
 
-
+# %% ../../nbs/discovery/10_pipeline.ipynb #866a6623
 def learn(
     method: Method,
     *,
@@ -162,8 +166,12 @@ def learn(
     skeleton, marks = found.skeleton, found.marks
 
     evidence = evidence_of(skeleton, found.orientation, known, tester.names, found.notes)
-    directions = directions_of(marks, known, firm_arrows(tester, found, known), evidence.conflicts)
-    evidence = replace(evidence, trust=trust_of(tester, skeleton, directions, corrected.suspect))
+    if WANTS_TRUST.get():
+        firm = firm_arrows(tester, found, known)
+        directions = directions_of(marks, known, firm, evidence.conflicts)
+        evidence = replace(
+            evidence, trust=trust_of(tester, skeleton, directions, corrected.suspect)
+        )
     return CausalGraph(
         tester.names,
         in_name_order(links_of(marks, skeleton), tester.names),

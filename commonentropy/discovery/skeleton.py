@@ -43,9 +43,11 @@ def pools_of(
     pairs: Iterable[NodePair], pool_of: PoolOf, depth: int, later: Mask | None = None
 ) -> dict[NodePair, Pools]:
     "The two pools of each pair that has a set of size `depth` to try."
+    if depth == 0:
+        return dict.fromkeys(pairs, ([], []))
 
     def pool(x: int, y: int) -> list[int]:
-        nodes = sorted(set(pool_of(x, y)) - {x, y}) if depth else []
+        nodes = sorted(set(pool_of(x, y)) - {x, y})
         return nodes if later is None else [z for z in nodes if not (later[z, x] and later[z, y])]
 
     pools = {(x, y): (pool(x, y), pool(y, x)) for x, y in pairs}
@@ -62,6 +64,8 @@ def queries_of(pools: Mapping[NodePair, Pools], depth: int) -> Iterator[tuple[in
 
 def count_queries(pools: Pools, depth: int) -> int:
     "How many sets of size `depth` two pools offer."
+    if depth == 0:
+        return 1
     first, second = pools
     shared = len(set(first).intersection(second))
     return comb(len(first), depth) + comb(len(second), depth) - comb(shared, depth)
@@ -134,9 +138,12 @@ class Skeleton:
         return max(believed or log, key=lambda each: (each.p_value, -each.rows), default=None)
 
 # %% ../../nbs/discovery/03_skeleton.ipynb #ed675f9f
+FINAL = (Outcome.SEPARATES, Outcome.INSEPARABLE)
+
+
 def deciding(judgements: list[Judgement]) -> list[Judgement]:
     "The best of the answers that end a pair's search; on a tie, keeping the edge comes first."
-    final = [j for j in judgements if j.outcome in (Outcome.SEPARATES, Outcome.INSEPARABLE)]
+    final = [j for j in judgements if j.outcome in FINAL]
     if len(final) < 2:
         return final
     best = max((j.p_value, j.outcome) for j in final)
@@ -176,7 +183,8 @@ class Search:
         for x, y in absent:
             self.adjacent[x, y] = self.adjacent[y, x] = False
         edges = [(x, y) for x, y in np.argwhere(np.triu(self.adjacent)).tolist()]
-        self.open = dict.fromkeys(edge for edge in edges if not deciding([*self.log.get(edge, ())]))
+        decided = {edge for edge in edges if edge in self.log and deciding([*self.log[edge]])}
+        self.open = dict.fromkeys(edge for edge in edges if edge not in decided)
         self.depth = -1 if start is None else 0  # the last size of which every set was tried
         self.truncated = self.ended = False
         self.open_before = 0  # how many pairs were open at the start of the last depth
@@ -272,7 +280,9 @@ def settle(search: Search) -> None:
     for pair, judgements in search.answers.items():
         search.log[pair] = (*search.log.get(pair, ()), *judgements)
         best = deciding(judgements)
-        no_rows = judgements[0].outcome == Outcome.UNTESTABLE and not judgements[0].given
+        no_rows = (
+            not best and judgements[0].outcome == Outcome.UNTESTABLE and not judgements[0].given
+        )
         if best or no_rows:
             search.open.pop(pair, None)
         if pair not in search.required and (no_rows or (best and best[0].separates)):
