@@ -7,16 +7,17 @@ __all__ = []
 
 # %% ../../nbs/discovery/09_review.ipynb #d5422cdd
 import math
-from collections.abc import Hashable, Iterator, Sequence, Set
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Set
 from dataclasses import replace
-from itertools import combinations, groupby
+from functools import partial
+from itertools import chain, combinations, groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.codes import Encoded
 from .candidates import IndependenceRule, Judgement, Outcome
-from .independence import Tester
+from .independence import Tester, upper_tail
 from commonentropy.discovery.orientation import (
     ColliderTest,
     Query,
@@ -43,7 +44,8 @@ from ..validation import Array, Integers, NodePair
 
 # %% ../../nbs/discovery/09_review.ipynb #2178bab3
 ARROW_ODDS = 0.7  # times the share of pairs that have an edge
-KEPT_BONUS, LONE_PARENT_COST, REQUIRED_BONUS = 1.5, 1.5, 100.0  # in nats
+
+KEPT_BONUS, LONE_PARENT_COST, REQUIRED_BONUS = 1.5, 1.0, 100.0  # in nats
 
 
 def arrow_log_odds(adjacent: Flags, known: Constraints, varies: Flags) -> Array:
@@ -70,6 +72,21 @@ def column_ranking(information: Array, names: Sequence[Hashable]) -> Integers:
     return np.lexsort(([str(name) for name in names], information.sum(axis=0).round(9)))
 
 # %% ../../nbs/discovery/09_review.ipynb #a1f1700c
+def quick_p_values(scorer: Scorer, tester: Tester, queries: Integers) -> Array:
+    "The likelihood-ratio test of each query, under the scorer's model."
+    if isinstance(scorer, LinearScorer):
+        return upper_tail(scorer.likelihood_ratios(queries), np.ones(len(queries)))
+    measures = tester.marginals if queries is tester.pairs else tester.measure(queries)
+    return upper_tail(measures.g2, measures.df)
+
+
+def for_each(function: Callable[[Integers], Array], queries: Iterable[Query]) -> dict[Query, float]:
+    "Apply a function of batches to queries of any sizes."
+    batches = [list(alike) for _, alike in groupby(sorted(queries, key=len), key=len)]
+    answers = (zip(batch, function(np.array(batch)).tolist(), strict=True) for batch in batches)
+    return dict(chain.from_iterable(answers))
+
+# %% ../../nbs/discovery/09_review.ipynb #c6d9c92a
 UNRELATED = 0.1
 
 
@@ -81,9 +98,10 @@ class Weigher:
         self.log_odds = arrow_log_odds(adjacent, known, tester.encoded.states > 1)
         self.information = pair_matrix(tester, tester.marginals.i_xy, 0.0).round(9)
         self.ranking = column_ranking(self.information, tester.names)
-        self.marginal_p = pair_matrix(tester, tester.marginal_dependence.p_value, 1.0)
+        self.marginal_p = pair_matrix(tester, quick_p_values(scorer, tester, tester.pairs), 1.0)
         if isinstance(scorer, TableScorer):
             self.log_odds[(self.marginal_p > UNRELATED) & ~adjacent] = -np.inf
+        self.closeness = self.information - np.log(self.marginal_p.clip(1e-12)).round(6)
         self.scored: dict[tuple[int, ...], Array] = {}
 
     def candidates(self, child: int, priority: Array) -> list[int]:
@@ -124,27 +142,20 @@ def parents_in(sample: GraphSample, node: int, least_chance: float) -> list[int]
     return parents
 
 
-def dependence_of(tester: Tester, queries: list[Query]) -> Iterator[tuple[Query, float, float]]:
-    "Queries of any sizes, each with its p-value and that p-value's normal score."
-    for _, alike in groupby(sorted(queries, key=len), key=len):
-        batch = list(alike)
-        found = tester.dependence(np.array(batch))
-        yield from zip(batch, found.p_value.tolist(), found.z.tolist(), strict=True)
-
-
 def p_values_given_parents(
     tester: Tester, weigher: Weigher, first: GraphSample, in_play: Flags
 ) -> Array:
     "For each column and its close associates that are not in play, the smaller of their p-values."
-    closeness = pair_matrix(tester, tester.marginal_dependence.z, -np.inf).round(6)
     queries: list[Query] = []
-    for child, line in enumerate(closeness[:, weigher.ranking]):
+    for child, line in enumerate(weigher.closeness[:, weigher.ranking]):
         closest = weigher.ranking[np.argsort(-line, kind="stable")[:ASSOCIATES]]
         heard = closest[~in_play[child, closest] & (weigher.log_odds[closest, child] > -np.inf)]
         parents = parents_in(first, child, IN_PLAY)
         queries += [(child, other, *parents) for other in heard.tolist()]
     p_values = np.ones(in_play.shape)
-    for (x, y, *_), p_value, _ in dependence_of(tester, queries):
+    for (x, y, *_), p_value in for_each(
+        partial(quick_p_values, weigher.scorer, tester), queries
+    ).items():
         p_values[x, y] = p_value
     return np.asarray(np.minimum(p_values, p_values.T).round(9))
 
@@ -171,11 +182,9 @@ def weigh_graphs(
 WANTED, REAL_CHANCE, LEEWAY = 0.45, 0.05, 10
 
 
-def allows_deletion(judgement: Judgement, rule: IndependenceRule) -> bool:
+def allows_deletion(test: Judgement, rule: IndependenceRule) -> bool:
     "Whether this test found little enough for the score to delete the edge."
-    if rule.has_own_checks:
-        return judgement.separates
-    return judgement.outcome <= Outcome.OVERRULED and judgement.p_value > rule.alpha / LEEWAY
+    return test.separates if rule.has_own_checks else test.p_value > rule.alpha / LEEWAY
 
 
 def agreeing_test(
@@ -193,37 +202,50 @@ def agreeing_test(
     return max(allowing, key=lambda test: test.p_value) if enough else None
 
 # %% ../../nbs/discovery/09_review.ipynb #7f94a804
-def disputed_pairs(
-    skeleton: Skeleton, known: Constraints, sample: GraphSample
-) -> Iterator[NodePair]:
+STRONG = 1e-10
+
+
+def disputed_pairs(skeleton: Skeleton, known: Constraints, sample: GraphSample) -> list[NodePair]:
     "The pairs on which the score and the search disagree, and which may be changed."
-    weighed = (sample.bits | sample.bits.T) > 0
-    for x, y in np.argwhere(
-        np.triu(weighed & (skeleton.adjacent != (sample.edges > WANTED)))
-    ).tolist():
-        if not skeleton.adjacent[x, y]:
-            if (x, y) in skeleton.separating_sets:
-                yield x, y
-        elif not known.required & {(x, y), (y, x)}:
-            outcomes = {judgement.outcome for judgement in skeleton.log.get((x, y), ())}
-            if not outcomes & {Outcome.UNTESTABLE, Outcome.INSEPARABLE}:
-                yield x, y
+    disputed = ((sample.bits | sample.bits.T) > 0) & (skeleton.adjacent != (sample.edges > WANTED))
+    settled = {(min(pair), max(pair)) for pair in known.required} | skeleton.untestable
+    return [(x, y) for x, y in np.argwhere(np.triu(disputed)).tolist() if (x, y) not in settled]
 
 
+def is_protected(tests: Sequence[Judgement]) -> bool:
+    "Whether an edge was kept for good, or is strong and met a test that had nothing to look at."
+    outcomes = {test.outcome for test in tests}
+    strong = any(test.p_value < STRONG for test in tests)
+    return Outcome.INSEPARABLE in outcomes or (strong and Outcome.UNTESTABLE in outcomes)
+
+# %% ../../nbs/discovery/09_review.ipynb #a5e8194b
 def judge_proposals(
-    test: ColliderTest, known: Constraints, sample: GraphSample, largest: int, binned: Set[int]
+    test: ColliderTest, known: Constraints, scorer: Scorer, sample: GraphSample, largest: int
 ) -> dict[NodePair, Judgement | None]:
     "Each disputed pair with the test that agrees, if any. No set is larger than `largest`."
-    asked = {}
-    for pair in disputed_pairs(test.skeleton, known, sample):
+    skeleton, binned, asked = test.skeleton, binned_for(scorer, test.rule.tester), {}
+    for pair in disputed_pairs(skeleton, known, sample):
         both = [(*pair, *sorted(set(parents_in(sample, end, WANTED)) - set(pair))) for end in pair]
         if all(len(query) - 2 <= largest and binned.isdisjoint(query) for query in both):
             asked[pair] = both
-    answers = judge_all(test.rule, {query for both in asked.values() for query in both})
-    return {
-        pair: agreeing_test(test.rule, sample, pair, [answers[query] for query in both])
-        for pair, both in asked.items()
-    }
+    answers = judge_all(test.rule, set(chain.from_iterable(asked.values())))
+    if isinstance(scorer, TableScorer):
+        absent = [query for query in answers if not skeleton.adjacent[query[:2]]]
+        for query, p_value in for_each(
+            partial(quick_p_values, scorer, test.rule.tester), absent
+        ).items():
+            answers[query] = answers[query]._replace(p_value=p_value)
+    proposals: dict[NodePair, Judgement | None] = {}
+    for pair, both in asked.items():
+        tests = [answers[query] for query in both]
+        if not (skeleton.adjacent[pair] and is_protected([*skeleton.log.get(pair, ()), *tests])):
+            proposals[pair] = agreeing_test(test.rule, sample, pair, tests)
+    return proposals
+
+
+def binned_for(scorer: Scorer, tester: Tester) -> set[int]:
+    "The columns that this scorer sees only as bins."
+    return set(tester.encoded.numbers) if isinstance(scorer, TableScorer) else set()
 
 # %% ../../nbs/discovery/09_review.ipynb #eb1349fd
 RESTORED = "the review finds the pair dependent given the parents"
@@ -240,7 +262,7 @@ def with_changes(skeleton: Skeleton, changes: dict[NodePair, Judgement]) -> Skel
             sets[pair] = (test.given,)
             log[pair] = (*earlier, test._replace(outcome=Outcome.SEPARATES, reason=DELETED))
         else:
-            del sets[pair]
+            sets.pop(pair, None)
             earlier = [
                 each._replace(outcome=Outcome.INSEPARABLE, reason=RESTORED)
                 if each.separates
@@ -346,8 +368,8 @@ ROUNDS = 4
 def contradicted(rule: IndependenceRule, queries: list[Query]) -> dict[NodePair, Judgement]:
     "The pairs that are dependent in all their queries, and the most so at both ends."
     weakest: dict[NodePair, tuple[float, tuple[int, ...]]] = {}
-    for query, p_value, z in dependence_of(rule.tester, queries):
-        found = (z if p_value <= rule.alpha / LEEWAY else -np.inf, query[2:])
+    for query, test in judge_all(rule, set(queries), checked=False).items():
+        found = (test.z if test.p_value <= rule.alpha / LEEWAY else -np.inf, query[2:])
         weakest[query[0], query[1]] = min(found, weakest.get((query[0], query[1]), found))
     best = np.zeros(len(rule.tester.names))
     for pair, (z, _) in weakest.items():
@@ -395,14 +417,13 @@ def review_graph(test: ColliderTest, known: Constraints, max_depth: int | None) 
     largest = len(tester.names) if max_depth is None else max_depth
     for scorer in scorers_for(test.rule):
         linear = isinstance(scorer, LinearScorer)
-        binned = set() if linear else set(tester.encoded.numbers)
         sample = weigh_graphs(scorer, tester, before.adjacent, known)
-        proposals = judge_proposals(test, known, sample, largest, binned)
+        proposals = judge_proposals(test, known, scorer, sample, largest)
         changes = {pair: agreed for pair, agreed in proposals.items() if agreed is not None}
         if linear and len(proposals) - len(changes) > MOST_VETOED * before.adjacent.sum() / 2:
             continue
         test = replace(test, skeleton=with_changes(before, changes))
-        graph = orient_by_score(test, known, sample, binned)
+        graph = orient_by_score(test, known, sample, binned_for(scorer, tester))
         marks, by_tests = complete_essential_graph(graph), orient_essential(test, known)[1]
         notes = dict(review_notes(before.adjacent, test.skeleton.adjacent, sample))
         return Review(test.skeleton, graph, marks, by_tests, sample, notes)

@@ -22,8 +22,8 @@ from ..kernels.compiling import compiled
 from ..validation import Array, Integers
 
 # %% ../../nbs/discovery/08_scores.ipynb #9931ba61
-EVEN_ROWS = np.array([0.03, 0.5, 2.0, 2.0])
-TYPICAL_ROWS = np.array([0.0, 0.0, 2.0, 30.0])
+EVEN_ROWS = np.array([0.03, 0.5, 1.0, 0.1])
+TYPICAL_ROWS = np.array([0.0, 0.0, 5.0, 60.0])
 TABULATED_COUNTS = 64  # below this, a look-up saves calling the gamma function
 
 
@@ -32,6 +32,7 @@ class Priors(NamedTuple):
 
     counts: Array
     log_rising: Array  # [prior, value, n] is ln Γ(a + n) - ln Γ(a)
+    typical_rows: Array
 
 
 def priors_for(shares: Array) -> Priors:
@@ -39,7 +40,7 @@ def priors_for(shares: Array) -> Priors:
     counts = EVEN_ROWS[:, None] / len(shares) + TYPICAL_ROWS[:, None] * shares
     counts = np.column_stack([counts, counts.sum(axis=1)])
     a = counts[:, :, None]
-    return Priors(counts, gammaln(a + np.arange(TABULATED_COUNTS)) - gammaln(a))
+    return Priors(counts, gammaln(a + np.arange(TABULATED_COUNTS)) - gammaln(a), TYPICAL_ROWS)
 
 # %% ../../nbs/discovery/08_scores.ipynb #b931d9bb
 @compiled()
@@ -47,8 +48,9 @@ def log_probability(table: Array, priors: Priors) -> float:
     "Of a table with a line for each stratum and the line's total last, averaged over the priors."
     states, average = table.shape[1] - 1, -np.inf
     for prior in range(len(priors.counts)):
-        total = 0.0
+        total, t, m = 0.0, priors.typical_rows[prior], 0.0
         for stratum in range(len(table)):
+            m += table[stratum, -1] * t / (table[stratum, -1] + t)
             for k in range(states + 1):
                 a, n = priors.counts[prior, k], table[stratum, k]
                 if n < TABULATED_COUNTS and n == int(n):
@@ -56,6 +58,7 @@ def log_probability(table: Array, priors: Priors) -> float:
                 else:
                     term = math.lgamma(a + n) - math.lgamma(a)
                 total += term if k < states else -term
+        total -= (states - 1) / 2 * math.log1p(m)
         average = np.logaddexp(average, total - math.log(len(priors.counts)))
     return average
 
@@ -181,6 +184,8 @@ class TableScorer:
         family = family_of(self.codes[columns], self.states[columns], self.weights)
         shares = np.bincount(family.codes[-1], family.weights, self.states[child]) / self.rows
         scores = table_scores(family, priors_for(shares), log_prior)
+        even_guess = -self.rows * math.log(self.states[child]) - math.log(len(EVEN_ROWS))
+        scores[0] = np.logaddexp(scores[0], even_guess)
         return np.asarray(scores - scores[0] + log_prior)
 
 # %% ../../nbs/discovery/08_scores.ipynb #8be1060c
@@ -217,6 +222,13 @@ class LinearScorer:
         left = unexplained_shares(self.correlations[np.ix_(columns, columns)])
         cost = subsets(len(candidates)).sum(axis=1) * math.log(max(self.rows, 2)) / 2
         return np.asarray(-self.rows / 2 * np.log(left / left[0]) - cost + log_prior)
+
+    def likelihood_ratios(self, queries: Integers) -> Array:
+        "For each query (x, y, *given), twice the log likelihood that y adds to a regression of x."
+        blocks = self.correlations[queries[:, :, None], queries[:, None, :]]
+        precision = np.linalg.inv(blocks + RIDGE * np.eye(queries.shape[1]))
+        explained = precision[:, 0, 1] ** 2 / (precision[:, 0, 0] * precision[:, 1, 1])
+        return np.asarray(-self.rows * np.log(np.maximum(1 - explained, RIDGE)))
 
 
 Scorer: TypeAlias = TableScorer | LinearScorer
