@@ -93,6 +93,8 @@ def test_pcalg_gives_up_below_ten_rows_a_degree_and_discounts_empty_cells():
     g2 = rule.tester.measure(np.array([[0, 1, 2]])).g2[0]
     # Three strata of one df each, one empty cell, and 4 (2 - 3) for a set that is not binary.
     assert rule(0, 1, [2]).p_value == pytest.approx(chi2.sf(g2, 3 - (1 - 4)))
+    full = rule_for(data, "g2-pcalg-full", weights="n")
+    assert full(0, 1, [2]).p_value == pytest.approx(chi2.sf(g2, 3))
     fewer = data.assign(n=data["n"] * 29 / data["n"].sum())
     assert rule_for(fewer, "g2-pcalg", weights="n")(0, 1, [2]).p_value == 1
 

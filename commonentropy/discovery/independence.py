@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from numbers import Real
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,7 +45,7 @@ def upper_tail(statistic: Array, df: Array | Integers) -> Array:
     return np.where(df > 0, chdtrc(np.maximum(df, 1e-9), statistic), 1.0)
 
 
-def pcalg_df(measures: Measures, states: Integers) -> Array:
+def pcalg_df(measures: Measures, states: Integers, adapt: bool) -> Array:
     "pcalg's degrees of freedom, or 0 where it gives up; `states` are those of each query."
     depth = states.shape[1] - 2
     log_strata = np.log(states[:, 2:]).sum(axis=1)
@@ -53,7 +53,7 @@ def pcalg_df(measures: Measures, states: Integers) -> Array:
     df = (states[:, 0] - 1) * (states[:, 1] - 1) * possible
     strata = possible if depth < 5 else measures.strata
     empty = states[:, 0] * states[:, 1] * strata - measures.cells
-    discount = empty + 4 * (2.0**depth - strata) if depth else 0
+    discount = empty + 4 * (2.0**depth - strata) if depth and adapt else 0
     return np.where(measures.rows < 10 * df, 0, np.maximum(df - discount, 1))
 
 # %% ../../nbs/discovery/01_independence.ipynb #1d2dc577
@@ -107,7 +107,8 @@ def scored_columns(encoded: Encoded, ranked: Ranked, plain: Columns) -> tuple[Co
 
 # %% ../../nbs/discovery/01_independence.ipynb #ff497673
 UserTest: TypeAlias = Callable[[Any, Any, tuple[Any, ...]], float]
-TestLike: TypeAlias = Literal["auto", "g2", "chi2", "g2-pcalg"] | UserTest
+TestName: TypeAlias = Literal["auto", "g2", "chi2", "g2-pcalg", "g2-pcalg-full"]
+TestLike: TypeAlias = TestName | UserTest
 
 
 def ask(test: UserTest, names: Sequence[Hashable]) -> float:
@@ -150,7 +151,8 @@ def classical_dependence(tester: "Tester", queries: Integers, m: Measures) -> De
         p_values = np.array([ask(test, [tester.names[i] for i in query]) for query in queries])
         log_p = np.log(np.maximum(p_values, 1e-300))
     else:
-        df = pcalg_df(m, tester.columns.states[queries]) if test == "g2-pcalg" else m.df
+        states, as_pcalg = tester.columns.states[queries], test in ("g2-pcalg", "g2-pcalg-full")
+        df = pcalg_df(m, states, adapt=test == "g2-pcalg") if as_pcalg else m.df
         p_values = upper_tail(statistic, df)
         log_p = log_of_tail(p_values, statistic, df)
     return Dependence(p_values, normal_score(log_p), statistic - m.df, m.rows)
@@ -245,7 +247,7 @@ class Calibrated:
 def check_test(test: TestLike, encoded: Encoded) -> TestLike:
     "Return `test` if it is a test that suits the table."
     if not callable(test):
-        check_choice("test", test, ("auto", "g2", "chi2", "g2-pcalg"))
+        check_choice("test", test, get_args(TestName))
         if encoded.has_design and test != "auto":
             design = option("survey_weights" if encoded.survey else "groups")
             raise ValueError(
@@ -314,10 +316,6 @@ class Tester(CountedTable):
     def p_values(self, queries: Integers, measures: Measures | None = None) -> Array:
         "The p-value of each query."
         return self.dependence(queries, measures).p_value
-
-    def excess(self, measures: Measures) -> Array:
-        "How far each classical statistic lies above its mean under independence."
-        return (measures.chi2 if self.test == "chi2" else measures.g2) - measures.df
 
     def counts_suffice(self, queries: Integers) -> NDArray[np.bool_]:
         "Whether the test takes each query's table of counts at face value."

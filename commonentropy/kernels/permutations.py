@@ -28,7 +28,7 @@ from commonentropy.kernels.counting import (
 from ..validation import Array, Integers
 
 # %% ../../nbs/kernels/06_permutations.ipynb #52ce99b5
-DAMPING = 0.25  # c; chosen by simulation, as the least that keeps the far tail right
+DAMPING = 0.25  # c; in simulation, very skewed tables come nearer to their level than with 0
 
 # %% ../../nbs/kernels/06_permutations.ipynb #c1fe00f6
 Sums = tuple[float, float, float]  # A, B and T
