@@ -5,7 +5,7 @@
 # %% ../../nbs/discovery/10_pipeline.ipynb #d709d7d5
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial, wraps
@@ -91,16 +91,13 @@ def repaired(rule: IndependenceRule, skeleton: Skeleton, known: Constraints) -> 
     return correct_for_missing(rule, skeleton, known.required, delete=calibrated)
 
 
-def directions_of(
-    marks: Marks, known: Constraints, firm: Flags, conflicts: Container[NodePair]
-) -> dict[NodePair, Direction]:
+def directions_of(marks: Marks, known: Constraints, firm: Flags) -> dict[NodePair, Direction]:
     "How far to trust the direction of each edge."
     directions: dict[NodePair, Direction] = {}
     for a, b, _ in edges_of(marks):
         given = (a, b) in known.required or (b, a) in known.forbidden or known.later[b, a]
         pair = min(a, b), max(a, b)
-        undisputed = firm[a, b] and pair not in conflicts
-        label: Direction = "given" if given else "firm" if undisputed else "contested"
+        label: Direction = "given" if given else "firm" if firm[a, b] else "contested"
         directions[pair] = label if marks[a, b] == ARROW else "unknown"
     return directions
 
@@ -167,8 +164,8 @@ def learn(
 
     evidence = evidence_of(skeleton, found.orientation, known, tester.names, found.notes)
     if WANTS_TRUST.get():
-        firm = firm_arrows(tester, found, known)
-        directions = directions_of(marks, known, firm, evidence.conflicts)
+        firm = firm_arrows(tester, found, known, evidence.conflicts)
+        directions = directions_of(marks, known, firm)
         evidence = replace(
             evidence, trust=trust_of(tester, skeleton, directions, corrected.suspect)
         )

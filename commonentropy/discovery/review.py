@@ -228,7 +228,9 @@ def judge_proposals(
         both = [(*pair, *sorted(set(parents_in(sample, end, WANTED)) - set(pair))) for end in pair]
         if all(len(query) - 2 <= largest and binned.isdisjoint(query) for query in both):
             asked[pair] = both
-    answers = judge_all(test.rule, set(chain.from_iterable(asked.values())))
+    answers = judge_all(
+        test.rule, set(chain.from_iterable(asked.values())), test.rule.has_own_checks
+    )
     if isinstance(scorer, TableScorer):
         absent = [query for query in answers if not skeleton.adjacent[query[:2]]]
         for query, p_value in for_each(
@@ -401,14 +403,13 @@ class Review(NamedTuple):
     skeleton: Skeleton
     orientation: Orientation
     marks: Marks
-    by_tests: Marks  # the marks that the tests alone give this skeleton
     sample: GraphSample | None
     notes: dict[NodePair, str]
 
 
 def unreviewed(skeleton: Skeleton, orientation: Orientation, marks: Marks) -> Review:
     "The same for a graph in which the score had no part."
-    return Review(skeleton, orientation, marks, marks, None, {})
+    return Review(skeleton, orientation, marks, None, {})
 
 # %% ../../nbs/discovery/09_review.ipynb #67e987cd
 def review_graph(test: ColliderTest, known: Constraints, max_depth: int | None) -> Review:
@@ -424,9 +425,8 @@ def review_graph(test: ColliderTest, known: Constraints, max_depth: int | None) 
             continue
         test = replace(test, skeleton=with_changes(before, changes))
         graph = orient_by_score(test, known, sample, binned_for(scorer, tester))
-        marks, by_tests = complete_essential_graph(graph), orient_essential(test, known)[1]
         notes = dict(review_notes(before.adjacent, test.skeleton.adjacent, sample))
-        return Review(test.skeleton, graph, marks, by_tests, sample, notes)
+        return Review(test.skeleton, graph, complete_essential_graph(graph), sample, notes)
     test = replace(test, skeleton=review_skeleton(test, known))
     return unreviewed(test.skeleton, *orient_essential(test, known))
 
@@ -450,11 +450,15 @@ def review_notes(
 FIRM_CHANCE = 0.9
 
 
-def firm_arrows(tester: Tester, found: Review, known: Constraints) -> Flags:
-    "Entry [a, b] says whether the tests and the score agree on an arrowhead at b."
-    heads, adjacent = found.by_tests == ARROW, found.skeleton.adjacent
+def firm_arrows(
+    tester: Tester, found: Review, known: Constraints, conflicts: Iterable[NodePair]
+) -> Flags:
+    "Entry [a, b] says whether there is a firm arrowhead at b."
+    heads, adjacent = found.marks == ARROW, found.skeleton.adjacent
     sample, table = found.sample, tester.encoded
     if callable(tester.test) or not heads.any():
+        for x, y in conflicts:
+            heads[x, y] = heads[y, x] = False
         return np.asarray(heads)
     if sample is None:
         weights = weights_of(table)
