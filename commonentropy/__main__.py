@@ -361,7 +361,9 @@ def show_links(analysis: Analysis, min_strength: float | None) -> None:
     least = default_min_strength(graph) if min_strength is None else min_strength
     edges = analysis.edges[analysis.edges.strength >= least]
     notices = [*caption_for(graph, least), *key_line(graph), *knowledge_hint(graph)]
-    lines = [*(edge_lines(edges) if len(edges) else []), *notices, *search_lines(graph)]
+    notices += search_lines(graph)
+    notices += [str(note) for note in graph.report if note not in analysis.table.report.notes]
+    lines = [*(edge_lines(edges) if len(edges) else []), *notices]
     say(f"What is linked? {title_of(graph)}", lines)
 
 # %% ../nbs/main.ipynb #66ef3a98

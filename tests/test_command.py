@@ -231,8 +231,9 @@ def test_verdicts_are_adjusted_and_skip_recodings(run):
     data.assign(dry=~data.wet).to_csv("copied.csv", index=False)
     analysis = analyse(prepare(ce.read_table("copied.csv"), [*data, "dry"], {}), progress=False)
     assert set(analysis.edges.iloc[0][["source", "target"]]) == {"wet", "dry"}
-    (verdict,) = analysis.verdicts(1)
+    verdict, other = analysis.verdicts()
     assert "rain" in verdict.headline and list(verdict.given) == ["hose"]
+    assert "hose" in other.headline and list(other.given) == ["rain"]
     assert verdict.headline in run("copied.csv", "--verdicts=1", "-o", "graph.json")
     asked = run("garden.csv", "--verdicts=0", "--explain", "rain", "wet", "--given", WARM)
     assert ce.infer_link("garden.csv", "rain", "wet", [WARM]).headline in asked
@@ -279,6 +280,15 @@ def test_users_text_stays_text_in_the_report_and_in_the_code():
     effects = [ce.effect_bounds(analysis.table, "rain", name, event="<b>yes")]
     page = report_page(analysis, title=name, code=code, effects=effects)
     assert not re.search("<img src=x|<[biu]>", page) and "&lt;b&gt;yes" in page
+
+
+def test_notes_that_the_search_makes_are_printed(run):
+    x, noise = np.random.default_rng(0).integers(12, size=(2, 80))
+    pd.DataFrame({"x": x, "y": x + noise % 3}).to_csv("s.csv", index=False)
+    printed = run("s.csv", "--test", "g2", "--verdicts=0", "-o", "g.json")
+    added = set(ce.CausalGraph.from_json("g.json").report) - set(ce.inspect_data("s.csv"))
+    assert any("--test auto" in note.message for note in added)
+    assert all(str(note) in printed for note in added)
 
 
 def test_a_graph_without_edges_has_a_report(run, folder):

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/app/01_analysis.ipynb #f0929744
 import ast
 import inspect
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -123,6 +123,19 @@ def ranked_edges(
     return edges.sort_values(["strength", "bits"], ascending=False, ignore_index=True)
 
 # %% ../../nbs/app/01_analysis.ipynb #4205e1a5
+def distinct_links(table: Encoded, edges: pd.DataFrame) -> Iterator[tuple[Hashable, Hashable]]:
+    "The ends of the edges, without recodings and without links that came before in another form."
+
+    def same(a: Hashable, b: Hashable) -> bool:
+        return a == b or is_recoding(table, table.names.index(a), table.names.index(b))
+
+    earlier: list[tuple[Hashable, Hashable]] = []
+    for a, b in edges.loc[edges.bits > 0, ["source", "target"]].itertuples(index=False):
+        if not same(a, b) and not any(same(a, x) and same(b, y) for x, y in earlier):
+            earlier += [(a, b), (b, a)]
+            yield a, b
+
+# %% ../../nbs/app/01_analysis.ipynb #827f9a8a
 VERDICTS = 5  # few, since each can take seconds
 
 
@@ -162,11 +175,8 @@ class Analysis:
     def verdicts(
         self, most: int = VERDICTS, max_entropy: float | None = None, progress: Progress = False
     ) -> list[Verdict]:
-        "Verdicts on the strongest edges that do not join a column to its recoding."
-        pairs = self.edges.loc[self.edges.bits > 0, ["source", "target"]].itertuples(index=False)
-        place = self.table.names.index
-        distinct = ((a, b) for a, b in pairs if not is_recoding(self.table, place(a), place(b)))
-        chosen, verdicts = list(islice(distinct, most)), []
+        "Verdicts on the strongest distinct links."
+        chosen, verdicts = list(islice(distinct_links(self.table, self.edges), most)), []
         with progress_steps(progress, len(chosen), "Verdicts", "edge") as advance:
             for a, b in chosen:
                 verdicts.append(self.verdict(a, b, max_entropy))
