@@ -18,7 +18,7 @@ from ..bounds import lower_bound
 from ..data.codes import Bins, Data, Encoded, Weights, code_counts, encode
 from ..data.crosstab import count_cells, count_pairs
 from ..data.report import brief, counted, find_column, listed, option
-from ..estimation import LARGEST_SAMPLE, check_bracket, confidence_bound
+from ..estimation import LARGEST_SAMPLE, check_bracket, confidence_bound, quick_pieces
 from ..files.reading import read_if_path
 from ..information import shannon, simpler_entropy, table_information
 from ..parallel import Progress, progress_steps
@@ -34,6 +34,7 @@ from commonentropy.validation import (
 )
 from commonentropy.verdicts.decision import (
     DEFAULT_MAX_ENTROPY,
+    TableSearch,
     check_confidence,
     decided,
     judge_entropy,
@@ -131,21 +132,21 @@ def examined(strata: Strata) -> int:
 
 # %% ../../nbs/verdicts/05_link.ipynb #3e0317ac
 RISK_FOR_SHARES, ROWS_IN_A_CELL_FOR_RISK = 0.1, 2
-QUICK_EFFORT, SHARE_WORTH_COARSENING = 0.3, 0.15
+QUICK_EFFORT, LARGE_SHARE = 0.3, 0.15
 
 
 def stratum_bound(p: Array, share: float, pair: Table, risk: float, quick: bool) -> float:
     "A lower bound for the stratum with table `p`, which holds this share of the `pair`'s rows."
-    effort = QUICK_EFFORT if quick else 1.0
     if pair.n_samples is None:
-        return lower_bound(p, effort=effort)
+        return lower_bound(p, effort=QUICK_EFFORT if quick else 1.0)
     (m, n), rows = p.shape, share * min(pair.n_samples, LARGEST_SAMPLE)
     g2 = 2 * rows * math.log(2) * table_information(p)
     if risk == 0 or g2 - (m - 1) * (n - 1) < -2 * math.log(risk):
         return 0.0
     counts = np.pad(rows * p, [(0, pair.p.shape[0] - m), (0, pair.p.shape[1] - n)])
-    coarsen = not quick or share >= SHARE_WORTH_COARSENING
-    return confidence_bound(counts, 1 - risk, effort=effort, coarsen=coarsen)
+    large = share >= LARGE_SHARE
+    effort = 1.0 if large and not quick else QUICK_EFFORT
+    return confidence_bound(counts, 1 - risk, effort=effort, coarsen=large)
 
 
 def least_mean(mean: float, most: float, n_samples: float, risk: float) -> float:
@@ -190,6 +191,17 @@ def sum_of_curves(curves: Iterable[Array], shares: Iterable[float]) -> Array:
     return total
 
 # %% ../../nbs/verdicts/05_link.ipynb #66157ef5
+def search_stratum(
+    p: Array, share: float, aim: float, thorough: bool, rng: np.random.Generator
+) -> TableSearch:
+    "Search one stratum for latents that leave at most `aim`."
+    information = table_information(p)
+    if information > aim or share >= LARGE_SHARE:
+        return search_table(standard_order(p).p, aim, thorough, rng)
+    upper = min(simpler_entropy(p), quick_pieces(p).entropy())
+    return TableSearch(0.0, np.ones(1), None, upper, np.array([[0, information], [upper, 0]]))
+
+# %% ../../nbs/verdicts/05_link.ipynb #24d61927
 def with_search_in_strata(
     verdict: Verdict,
     strata: Strata,
@@ -203,8 +215,9 @@ def with_search_in_strata(
     shares, thin = strata.shares[:count], zip(strata.tables, strata.shares, strict=True)
     copies = sum(share * simpler_entropy(p) for p, share in list(thin)[count:])
     parts = (dfs if dfs.any() else shares) / (dfs.sum() or shares.sum())
-    for p, aim in zip(strata.tables, verdict.max_cmi * parts / shares, strict=False):
-        searches.append(search_table(standard_order(p).p, aim, thorough or known, rng))
+    for p, share, part in zip(strata.tables, shares, parts, strict=False):
+        aim = verdict.max_cmi * part / share
+        searches.append(search_stratum(p, share, aim, thorough or known, rng))
         advance(0 if thorough else 1)
     curve = sum_of_curves((search.curve for search in searches), shares) + [[0], [copies]]
     masses = np.zeros((count, max((len(search.weights) for search in searches), default=0)))
