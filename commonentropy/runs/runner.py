@@ -35,7 +35,7 @@ from commonentropy.validation import (
 
 # %% ../../nbs/runs/02_runner.ipynb #a676cf17
 Scalar = str | int | float | bool | None
-Rows = list[dict[str, Scalar]]
+TrialRows = list[dict[str, Scalar]]
 Trial = Callable[..., object]
 Case = dict[str, Scalar]
 
@@ -70,7 +70,7 @@ def trial_seed(root: int, case: Case, number: int, paired: Sequence[str]) -> int
     return int(digest([root, json.dumps(kept, sort_keys=True), number]), 16)
 
 
-def run_one(trial: Trial, key: str, case: Case, seed: int) -> tuple[str, Rows]:
+def run_one(trial: Trial, key: str, case: Case, seed: int) -> tuple[str, TrialRows]:
     "Run one trial, on whichever worker, and return its key and rows."
     try:
         found = trial(rng=np.random.default_rng(seed), **case)
@@ -86,13 +86,13 @@ def run_one(trial: Trial, key: str, case: Case, seed: int) -> tuple[str, Rows]:
 CACHE_VERSION = 1
 
 
-def entry_line(key: str, rows: Rows) -> bytes:
+def entry_line(key: str, rows: TrialRows) -> bytes:
     "The line that stores one trial."
     body = json.dumps({"version": CACHE_VERSION, "key": key, "rows": rows}).encode()
     return b"%08x %s" % (zlib.crc32(body), body)
 
 
-def read_entries(path: Path) -> dict[str, Rows]:
+def read_entries(path: Path) -> dict[str, TrialRows]:
     "The intact trials in a file by key: none, if it cannot be read."
     try:
         lines = path.read_bytes().split(b"\n")
@@ -105,7 +105,7 @@ def read_entries(path: Path) -> dict[str, Rows]:
     return {entry["key"]: entry["rows"] for entry in intact if entry["version"] == CACHE_VERSION}
 
 # %% ../../nbs/runs/02_runner.ipynb #79a32ef2
-def append_entry(path: Path, key: str, rows: Rows) -> bool:
+def append_entry(path: Path, key: str, rows: TrialRows) -> bool:
     "Store one trial, and say whether that worked."
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -127,7 +127,7 @@ def finish_trials(
     n_jobs: int,
     progress: Progress,
     name: str | None,
-) -> dict[str, Rows]:
+) -> dict[str, TrialRows]:
     "The rows of every job, from the cache file `name` where it has them."
     path = cache_folder() / "trials" / f"{name}.txt" if name else None
     done = {key: rows for key, rows in read_entries(path).items() if key in jobs} if path else {}
@@ -237,12 +237,12 @@ def study(function: Study) -> Study:
     return function
 
 # %% ../../nbs/runs/02_runner.ipynb #8af6094e
-Method = TypeVar("Method", bound=Callable[..., object])
+OwnMethod = TypeVar("OwnMethod", bound=Callable[..., object])
 
 
 def check_own_methods(
-    methods: Mapping[str, Method] | None, ours: Collection[str]
-) -> dict[str, Method]:
+    methods: Mapping[str, OwnMethod] | None, ours: Collection[str]
+) -> dict[str, OwnMethod]:
     "Return a reader's methods by name, if they are functions whose names are not `ours`."
     methods = {} if methods is None else methods
     if not isinstance(methods, Mapping) or not all(map(callable, methods.values())):

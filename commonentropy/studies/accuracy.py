@@ -62,7 +62,7 @@ def observed(table: TableLike, n_samples: int | str, rng: np.random.Generator) -
     return sample_table(table, int(n_samples), rng=rng)
 
 # %% ../../nbs/studies/03_accuracy.ipynb #34daeeae
-METHODS = ("paper", "auto")
+VERDICT_METHODS = ("paper", "auto")
 ANSWERS = ("latent", "causal", "independent", "undecided")
 OwnMethods = Mapping[str, Callable[[pd.DataFrame], str]]
 
@@ -111,7 +111,7 @@ def accuracy_study(
     states: Sequence[int] = (3, 4, 6),
     max_entropy: Sequence[float | str] = (1,),
     n_samples: Sequence[int | str] = ("known",),
-    methods: Sequence[str] = METHODS,
+    methods: Sequence[str] = VERDICT_METHODS,
     own_methods: OwnMethods | None = None,
     trials: int = 10,
     **options: Unpack[RunOptions],
@@ -144,8 +144,8 @@ def accuracy_study(
     >>> results.right.tolist()
     [1.0, 1.0]
     """
-    own = check_own_methods(own_methods, METHODS)
-    ours = [] if own and not len(methods) else each("methods", methods, METHODS)
+    own = check_own_methods(own_methods, VERDICT_METHODS)
+    ours = [] if own and not len(methods) else each("methods", methods, VERDICT_METHODS)
     grid: Settings = {
         "states": states,
         "max_entropy": max_entropy,
@@ -172,7 +172,7 @@ def plot_accuracy(results: pd.DataFrame) -> list[Axes]:
     titles = results.max_entropy.map("H(Z) ≤ {}".format)
     if along == "n_samples":
         titles = results.states.map("{} states, ".format) + titles
-    count, shades = titles.nunique(), method_colours(results.method, METHODS)
+    count, shades = titles.nunique(), method_colours(results.method, VERDICT_METHODS)
     _, axs = panels(math.ceil(count / 3), min(count, 3), sharey=True)
     for ax, (title, case) in zip(axs, results.groupby(titles, sort=False), strict=False):
         for method, rows in case.astype({along: str}).groupby("method", sort=False):
@@ -189,13 +189,13 @@ def plot_accuracy(results: pd.DataFrame) -> list[Axes]:
     return axs[:count]
 
 # %% ../../nbs/studies/03_accuracy.ipynb #912ed31d
-PAPER: Settings = {
+ACCURACY_PRESET: Settings = {
     "states": (4, 8, 12),
     "max_entropy": (1, "0.5*log(n)", 2),
     "methods": ("paper",),
     "trials": 1000,
 }
-ENTROPIES: Settings = {**PAPER, "methods": ("paper", "auto"), "trials": 25}
+ENTROPIES: Settings = {**ACCURACY_PRESET, "methods": ("paper", "auto"), "trials": 25}
 SAMPLES: Settings = {
     "states": (4, 16),
     "n_samples": (300, 1000, 10_000, "known"),
@@ -214,10 +214,10 @@ def accuracy_panel() -> Panel:
         "states": numbers("States n"),
         "max_entropy": numbers("H(Z) at most", number_or_word),
         "n_samples": numbers("Rows", number_or_word),
-        "methods": several("Methods", METHODS),
+        "methods": several("Methods", VERDICT_METHODS),
         "trials": number("Tables per graph"),
     }
     more = {"entropies": ENTROPIES, "samples": SAMPLES}
     return study_panel(
-        "InferGraph's accuracy", accuracy_study, plot_accuracy, PAPER, controls, more
+        "InferGraph's accuracy", accuracy_study, plot_accuracy, ACCURACY_PRESET, controls, more
     )

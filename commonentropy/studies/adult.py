@@ -22,7 +22,6 @@ from ..entropicpc import entropic_pc
 from ..graphs.causalgraph import KIND_WORDS, CausalGraph
 from ..graphs.knowledge import Knowledge
 from ..runs.runner import RunOptions, each, run_trials, study
-from .discovery import named_test
 from ..validation import Seed, check_choice, check_integer, check_rng
 from ..widgets.panel import Control, Panel, Settings, choice, several, study_panel
 
@@ -65,8 +64,8 @@ def adult_trial(
 ) -> list[dict[str, object]]:
     "Learn one graph, and return the kind of edge between each pair of columns."
     level = {} if alpha is None else {"alpha": alpha}
-    known, tested = Knowledge(tiers=tiers), named_test(test, table)
-    shared: Settings = {"knowledge": known, "test": tested, "n_jobs": 1, "progress": False, **level}
+    known = Knowledge(tiers=tiers)
+    shared: Settings = {"knowledge": known, "test": test, "n_jobs": 1, "progress": False, **level}
     if algorithm == "PC":
         graph = pc(table, colliders="separating-set" if method == "paper" else "auto", **shared)
     else:
@@ -113,8 +112,8 @@ def adult_study(
     n_samples : int or None
         The size of a random subsample; None uses every row.
     test, alpha, method
-        As in `entropic_pc`. PC gets the same test, which may also be ``"g2-pcalg-full"``
-        (see `discovery_study`). With ``alpha=None`` each uses its own default.
+        As in `entropic_pc`. PC gets the same test.
+        With ``alpha=None`` each uses its own default.
     tiers : list of lists of str
         As in `Knowledge`: no column may cause one in an earlier tier.
     coding : {"raw", "bands"}
@@ -166,12 +165,12 @@ def plot_adult(results: pd.DataFrame) -> list[Axes]:
     return axes
 
 # %% ../../nbs/studies/09_adult.ipynb #00db049c
-PAPER: Settings = {"n_samples": None, "test": "g2-pcalg", "method": "paper"}
+ADULT_PRESET: Settings = {"n_samples": None, "test": "g2-pcalg", "method": "paper"}
 
 # %% ../../nbs/studies/09_adult.ipynb #dfe448c2
 OURS: Settings = {
     "n_samples": None,
-    "test": "g2",
+    "test": "auto",
     "alpha": None,
     "method": "auto",
     "coding": "bands",
@@ -208,11 +207,11 @@ def adult_panel() -> Panel:
     controls = {
         "columns": several("Columns", COLUMNS),
         "n_samples": choice("Rows", {**{f"{size:,}": size for size in sizes}, "all": None}),
-        "test": choice("Test", ("g2-pcalg", "g2-pcalg-full", "g2", "chi2")),
+        "test": choice("Test", ("g2-pcalg", "g2-pcalg-full", "g2", "chi2", "auto")),
         "alpha": choice("Significance level", {**{str(a): a for a in levels}, "own default": None}),
         "method": choice("EntropicPC", {"as published": "paper", "our default": "auto"}),
         "coding": choice("Coding", CODINGS),
         "missing": choice("Missing values", MISSING),
         "tiers": tiers_control(),
     }
-    return study_panel("ADULT", adult_study, plot_adult, PAPER, controls, {"tiered": OURS})
+    return study_panel("ADULT", adult_study, plot_adult, ADULT_PRESET, controls, {"tiered": OURS})

@@ -108,7 +108,7 @@ def plot_binary(results: pd.DataFrame) -> list[Axes]:
     return axs
 
 # %% ../../nbs/studies/05_binary.ipynb #951f2aae
-PAPER: Settings = {
+BINARY_PRESET: Settings = {
     "concentrations": (0.1, 0.5, 1.0, 2.0),
     "entropies": (0.0001, 0.001, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0),
     "trials": 40,
@@ -128,4 +128,4 @@ def binary_panel() -> Panel:
         "entropies": numbers("H(Z) in bits", float),
         "trials": number("Batches of 50"),
     }
-    return study_panel("Binary identifiability", binary_study, plot_binary, PAPER, controls)
+    return study_panel("Binary identifiability", binary_study, plot_binary, BINARY_PRESET, controls)

@@ -127,7 +127,7 @@ def plot_conjecture(results: pd.DataFrame, *, alphas: Sequence[float] = ALPHAS) 
     return axs
 
 # %% ../../nbs/studies/02_conjecture.ipynb #fef08772
-PAPER: Settings = {"states": (2, 4, 8, 16), "max_entropy": 1.0, "trials": 1000}
+CONJECTURE_PRESET: Settings = {"states": (2, 4, 8, 16), "max_entropy": 1.0, "trials": 1000}
 
 # %% ../../nbs/studies/02_conjecture.ipynb #02af0060
 def conjecture_panel() -> Panel:
@@ -143,4 +143,6 @@ def conjecture_panel() -> Panel:
         "max_entropy": number("H(Z) at most", float),
         "trials": number("Tables"),
     }
-    return study_panel("The conjecture", conjecture_study, plot_conjecture, PAPER, controls)
+    return study_panel(
+        "The conjecture", conjecture_study, plot_conjecture, CONJECTURE_PRESET, controls
+    )

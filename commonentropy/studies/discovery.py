@@ -6,7 +6,6 @@
 __all__ = ['discovery_study', 'plot_discovery', 'discovery_panel']
 
 # %% ../../nbs/studies/07_discovery.ipynb #ab4154a9
-import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Unpack
 
@@ -15,18 +14,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from scipy.special import chdtrc, stdtrit
+from scipy.special import stdtrit
 
-from ..data.codes import encode
 from ..data.synthetic import random_dag, random_network
-from ..discovery.independence import Tester, TestLike
 from ..discovery.pipeline import pc
 from ..display.plots import panels, themed
 from ..entropicpc import entropic_pc
 from ..graphs.causalgraph import CausalGraph
 from ..graphs.metrics import shd, skeleton_f1
 from ..runs.runner import RunOptions, check_own_methods, each, run_trials, study
-from ..validation import check_choice, check_integer
+from ..validation import check_integer
 from commonentropy.widgets.panel import (
     Panel,
     Settings,
@@ -38,37 +35,15 @@ from commonentropy.widgets.panel import (
 )
 
 # %% ../../nbs/studies/07_discovery.ipynb #4c40857d
-METHODS = ("PC", "EntropicPC", "EntropicPC-C", "default")
+LEARNERS = ("PC", "EntropicPC", "EntropicPC-C", "default")
 SETTINGS = ("g2-pcalg", "g2", "default", "g2-pcalg-full")
-OWN_TESTS: tuple[TestLike, ...] = ("g2-pcalg", "g2", "chi2")
-
-
-def named_test(name: str, data: pd.DataFrame) -> TestLike:
-    "One of `pc`'s own tests, or pcalg's with full degrees of freedom as a function."
-    if name != "g2-pcalg-full":
-        return check_choice("test", name, OWN_TESTS)
-    encoded = encode(data)
-    tester = Tester(encoded)
-
-    def test(x: Hashable, y: Hashable, given: tuple[Hashable, ...]) -> float:
-        query = np.array([encoded.names.index(column) for column in (x, y, *given)])
-        m, n, *strata = encoded.states[query].tolist()
-        df, found = (m - 1) * (n - 1) * math.prod(strata), tester.measure(query[None])
-        return float(chdtrc(df, found.g2[0])) if 0 < 10 * df <= found.rows[0] else 1.0
-
-    return test
 
 
 def learn_graphs(setting: str, alpha: float, data: pd.DataFrame) -> dict[str, CausalGraph]:
     "The graph that each method of a setting learns."
     if setting == "default":
         return {"default": entropic_pc(data, n_jobs=1, progress=False)}
-    shared: Settings = {
-        "test": named_test(setting, data),
-        "alpha": alpha,
-        "n_jobs": 1,
-        "progress": False,
-    }
+    shared: Settings = {"test": setting, "alpha": alpha, "n_jobs": 1, "progress": False}
     return {
         "PC": pc(data, colliders="separating-set", **shared),
         "EntropicPC": entropic_pc(data, method="paper", **shared),
@@ -150,7 +125,7 @@ def discovery_study(
     >>> results.method.unique().tolist()
     ['PC', 'EntropicPC', 'EntropicPC-C']
     """
-    own = check_own_methods(own_methods, METHODS)
+    own = check_own_methods(own_methods, LEARNERS)
     ours = [] if own and not len(settings) else each("settings", settings, SETTINGS)
     grid: Settings = {
         "graph": each("graphs", graphs, GRAPHS),
@@ -170,7 +145,7 @@ SCORES = {"f1": "Skeleton F1", "shd": "SHD"}
 def draw_scores(results: pd.DataFrame, score: str, ax: Axes) -> None:
     "Draw the cumulative distribution of a score for each setting and method."
     right = 1 if score == "f1" else results.shd.max() + 1
-    shades = method_colours(results.method, METHODS)
+    shades = method_colours(results.method, LEARNERS)
     for (setting, method), found in results.groupby(["setting", "method"], sort=False):
         values, name = np.sort(found[score]), str(method)
         shares = np.arange(len(values) + 1) / len(values)
@@ -218,8 +193,8 @@ def plot_discovery(results: pd.DataFrame) -> list[Axes]:
     return axes
 
 # %% ../../nbs/studies/07_discovery.ipynb #6f34de63
-PAPER: Settings = {"n_samples": (1000, 5000, 80_000), "nodes": 10, "trials": 100}
-PAPER_SMALL: Settings = {
+DISCOVERY_PRESET: Settings = {"n_samples": (1000, 5000, 80_000), "nodes": 10, "trials": 100}
+THREE_NODE_PRESET: Settings = {
     "graphs": tuple(SMALL_GRAPHS),
     "n_samples": (100, 500, 2500, 10_000),
     "trials": 100,
@@ -260,5 +235,7 @@ def discovery_panel() -> Panel:
         "alpha": number("Significance level", float),
         "trials": number("Networks"),
     }
-    more = {"three-node": PAPER_SMALL}
-    return study_panel("PC and EntropicPC", discovery_study, plot_discovery, PAPER, controls, more)
+    more = {"three-node": THREE_NODE_PRESET}
+    return study_panel(
+        "PC and EntropicPC", discovery_study, plot_discovery, DISCOVERY_PRESET, controls, more
+    )

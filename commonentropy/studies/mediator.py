@@ -123,7 +123,7 @@ def plot_mediator(results: pd.DataFrame) -> list[Axes]:
     return [left, right]
 
 # %% ../../nbs/studies/04_mediator.ipynb #40477e79
-PAPER: Settings = {
+MEDIATOR_PRESET: Settings = {
     "states": (4, 8, 16, 32, 64, 128, 256),
     "concentrations": ("0.01/n", "1/n", "0.1", "1"),
     "trials": 200,
@@ -143,4 +143,4 @@ def mediator_panel() -> Panel:
         "mediator_states": choice("States of Z", {"n": None, "2": 2, "4": 4, "8": 8}),
         "trials": number("Models"),
     }
-    return study_panel("Mediator entropy", mediator_study, plot_mediator, PAPER, controls)
+    return study_panel("Mediator entropy", mediator_study, plot_mediator, MEDIATOR_PRESET, controls)

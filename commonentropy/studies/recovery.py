@@ -131,7 +131,11 @@ def plot_recovery(results: pd.DataFrame) -> list[Axes]:
     return [left, right]
 
 # %% ../../nbs/studies/01_recovery.ipynb #331bc195
-PAPER: Settings = {"states": (2, 4, 8, 16, 32, 64), "max_iter": (500, 2000), "trials": 100}
+RECOVERY_PRESET: Settings = {
+    "states": (2, 4, 8, 16, 32, 64),
+    "max_iter": (500, 2000),
+    "trials": 100,
+}
 
 # %% ../../nbs/studies/01_recovery.ipynb #90c4b4be
 def recovery_panel() -> Panel:
@@ -148,4 +152,6 @@ def recovery_panel() -> Panel:
         "max_cmi": number("Most I(X;Y|Z), bits", float),
         "trials": number("Tables"),
     }
-    return study_panel("Recovering a confounder", recovery_study, plot_recovery, PAPER, controls)
+    return study_panel(
+        "Recovering a confounder", recovery_study, plot_recovery, RECOVERY_PRESET, controls
+    )

@@ -323,7 +323,7 @@ def plot_rivals(results: pd.DataFrame) -> list[Axes]:
     return [race, polish, *by_rank]
 
 # %% ../../nbs/studies/06_rivals.ipynb #9ba1f781
-PAPER: Settings = {
+RIVALS_PRESET: Settings = {
     "step_sizes": (0.001, 0.01, 0.1, 0.3),
     "max_steps": 350_000,
     "race_trials": 2,
@@ -346,4 +346,6 @@ def rivals_panel() -> Panel:
         "states": number("Frontier states"),
         "trials": number("Frontier tables"),
     }
-    return study_panel("LatentSearch and its rivals", rivals_study, plot_rivals, PAPER, controls)
+    return study_panel(
+        "LatentSearch and its rivals", rivals_study, plot_rivals, RIVALS_PRESET, controls
+    )

@@ -185,7 +185,12 @@ def plot_tuebingen(results: pd.DataFrame) -> list[Axes]:
     return axes
 
 # %% ../../nbs/studies/08_tuebingen.ipynb #a280f715
-PAPER: Settings = {"rules": tuple(RULES), "bins": (5, 10, 20), "n_betas": 100, "max_iter": 1000}
+TUEBINGEN_PRESET: Settings = {
+    "rules": tuple(RULES),
+    "bins": (5, 10, 20),
+    "n_betas": 100,
+    "max_iter": 1000,
+}
 
 # %% ../../nbs/studies/08_tuebingen.ipynb #940ecdc0
 def tuebingen_summary(results: pd.DataFrame) -> pd.DataFrame:
@@ -215,7 +220,7 @@ def draw_pair(
     cause, effect = data[pair].cause, data[pair].effect
     x_name, y_name = data[pair].names or ("Cause", "Effect")
     table = binned(cause, effect, rule, bins).rename_axis(index=x_name, columns=y_name)
-    curve = paper_sweep(table, PAPER["n_betas"], PAPER["max_iter"], rng=0)
+    curve = paper_sweep(table, TUEBINGEN_PRESET["n_betas"], TUEBINGEN_PRESET["max_iter"], rng=0)
     _, (points, counts, plane) = panels(1, 3, (11, 3.4))
     points.scatter(
         cause, effect, s=6, alpha=min(0.7, 15 / len(cause) ** 0.5), linewidths=0, rasterized=True
@@ -280,4 +285,6 @@ def tuebingen_panel() -> Panel:
         "n_betas": number("Values of β"),
         "max_iter": number("Updates"),
     }
-    return study_panel("Tuebingen pairs", tuebingen_study, plot_tuebingen, PAPER, controls)
+    return study_panel(
+        "Tuebingen pairs", tuebingen_study, plot_tuebingen, TUEBINGEN_PRESET, controls
+    )
