@@ -28,7 +28,7 @@ from commonentropy.discovery.candidates import (
 )
 from .discovery.independence import Tester, TestLike
 from .discovery.orientation import Colliders
-from .discovery.pipeline import Method, learn, repeatable
+from .discovery.pipeline import SearchMethod, learn, repeatable
 from commonentropy.discovery.skeleton import (
     Neighbours,
     Search,
@@ -132,7 +132,7 @@ class PaperConstants:
         return {**plain, "betas": f"{len(betas)} from {betas.min():g} to {betas.max():g}"}
 
 # %% ../nbs/07_entropicpc.ipynb #a37ddae9
-ROUNDING = 1e-12
+ESTIMATE_ROUNDING = 1e-12
 
 
 def estimate_pair(tester: Tester, constants: PaperConstants, seed: int, pair: NodePair) -> float:
@@ -147,7 +147,11 @@ def estimate_pair(tester: Tester, constants: PaperConstants, seed: int, pair: No
         max_iter=constants.max_iter,
         max_cmi=constants.max_cmi,
     )
-    return estimate - ROUNDING if estimate < simpler_entropy(table) else pair_ceiling(tester, *pair)
+    return (
+        estimate - ESTIMATE_ROUNDING
+        if estimate < simpler_entropy(table)
+        else pair_ceiling(tester, *pair)
+    )
 
 # %% ../nbs/07_entropicpc.ipynb #32eed954
 class PaperRule(IndependenceRule):
@@ -214,7 +218,7 @@ def entropic_method(
     rng: Seed,
     n_jobs: int | None,
     constants: PaperConstants,
-) -> Method:
+) -> SearchMethod:
     "Check the options of an entropic learner, and build its rule."
     settings: dict[str, Setting] = {"method": check_choice("method", method, ("auto", "paper"))}
     conservative, generator = check_flag("conservative", conservative), check_rng(rng)
@@ -226,13 +230,13 @@ def entropic_method(
                 raise ValueError(f'{name} is a constant of the paper; it needs method="paper".')
         checked = CheckedRule(tester, alpha, checks, conservative)
         names = ", ".join(name for name, _, _ in checked.checks) or "none"
-        return Method(checked, settings | {"alpha": checked.alpha, "checks": names})
+        return SearchMethod(checked, settings | {"alpha": checked.alpha, "checks": names})
     if checks is not None:
         raise ValueError('checks belongs to method="auto"; leave it out with method="paper".')
     alpha, seed = USUAL_ALPHA if alpha is None else alpha, int(generator.integers(2**63))
     rule = PaperRule(tester, alpha, conservative, constants, seed)
     settings |= {"alpha": rule.alpha, **constants.settings()}
-    return Method(rule, settings, "separating-set", rule.find_skeleton)
+    return SearchMethod(rule, settings, "separating-set", rule.find_skeleton)
 
 # %% ../nbs/07_entropicpc.ipynb #55ecd89f
 @repeatable

@@ -64,7 +64,7 @@ def draw_counts(weights: Array, replace: bool, rng: np.random.Generator) -> Arra
             return np.asarray(counts)
 
 # %% ../../nbs/discovery/11_bootstrap.ipynb #783a1afa
-class Rows(NamedTuple):
+class SampledRows(NamedTuple):
     "A table to resample."
 
     table: Encoded | pd.DataFrame
@@ -72,7 +72,7 @@ class Rows(NamedTuple):
     counts: Array  # the observations that each unit stands for
 
 
-def sorted_rows(encoded: Encoded) -> Rows:
+def sorted_rows(encoded: Encoded) -> SampledRows:
     "The rows in an order set by the column names alone. Without a design, equal rows are merged."
     by_name = sorted(range(len(encoded.names)), key=lambda i: name_order(encoded.names[i]))
     keys = [encoded.codes[i] for i in by_name]
@@ -82,14 +82,14 @@ def sorted_rows(encoded: Encoded) -> Rows:
     if encoded.has_design:
         table = encoded.take(order)
         units = np.arange(len(order)) if table.groups is None else pd.factorize(table.groups)[0]
-        return Rows(table, units, np.ones(units.max() + 1))
+        return SampledRows(table, units, np.ones(units.max() + 1))
     differs = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
     starts = np.flatnonzero(np.append(True, differs))
     counts = np.add.reduceat(weights[order], starts)
-    return Rows(encoded.take(order[starts]), np.arange(len(starts)), counts)
+    return SampledRows(encoded.take(order[starts]), np.arange(len(starts)), counts)
 
 
-def with_counts(rows: Rows, counts: Array) -> Encoded | pd.DataFrame:
+def with_counts(rows: SampledRows, counts: Array) -> Encoded | pd.DataFrame:
     "The table with each unit as often as `counts` says."
     table, counts = rows.table, counts[rows.units]
     if isinstance(table, Encoded) and not table.has_design:
@@ -110,7 +110,7 @@ Learner: TypeAlias = Callable[..., CausalGraph]
 
 def learner_and_rows(
     learner: Learner, data: Data, options: Mapping[str, Any]
-) -> tuple[Learner, Rows]:
+) -> tuple[Learner, SampledRows]:
     "A learner of one argument, and the rows to resample."
     if not callable(learner):
         raise TypeError(f"learner must be a function such as ce.pc, not {type(learner).__name__}.")
@@ -128,11 +128,11 @@ def learner_and_rows(
     counts = np.ones(len(sample.frame)) if sample.weights is None else sample.weights
     if (counts % 1).any():
         raise ValueError("weights must be whole numbers when the learner is your own: round them.")
-    rows = Rows(sample.frame, np.arange(len(counts)), counts)
+    rows = SampledRows(sample.frame, np.arange(len(counts)), counts)
     if options.get("groups") is not None:
         table = with_counts(rows, counts)
         units = np.asarray(split_sample(as_frame(table), None, None, options["groups"]).groups)
-        rows = Rows(table, units, np.ones(units.max() + 1))
+        rows = SampledRows(table, units, np.ones(units.max() + 1))
     return partial(learner, **options), rows
 
 # %% ../../nbs/discovery/11_bootstrap.ipynb #df5e5fd3
@@ -149,7 +149,7 @@ def checked_graph(learner: Learner, data: Encoded | pd.DataFrame) -> CausalGraph
     return graph
 
 
-def one_resample(learner: Learner, rows: Rows, replace: bool, seed: int) -> list[Found]:
+def one_resample(learner: Learner, rows: SampledRows, replace: bool, seed: int) -> list[Found]:
     "The edges that the learner finds in one resample."
     counts = draw_counts(rows.counts, replace, np.random.default_rng(seed))
     token = WANTS_TRUST.set(isinstance(rows.table, pd.DataFrame))  # a user's learner may read it

@@ -26,6 +26,7 @@ from commonentropy.discovery.independence import (
     upper_tail,
 )
 from ..estimation import confidence_bound
+from ..graphs.marks import Flags
 from ..kernels.counting import Measures
 from ..validation import Array, Integers, NodePair, check_number
 
@@ -59,9 +60,6 @@ class Judgement(NamedTuple):
         return self.outcome == Outcome.SEPARATES
 
 # %% ../../nbs/discovery/02_candidates.ipynb #e6b9462a
-Mask: TypeAlias = NDArray[np.bool_]
-
-
 class Judgements(NamedTuple):
     "A rule's answers for a batch of queries."
 
@@ -98,13 +96,13 @@ def pair_place(n_columns: int, x: Integers, y: Integers) -> Integers:
     return np.asarray(first * (2 * n_columns - first - 1) // 2 + second - first - 1)
 
 
-def on_small_remnant(tester: Tester, queries: Integers, rows: Array) -> Mask:
+def on_small_remnant(tester: Tester, queries: Integers, rows: Array) -> Flags:
     "Whether each query's rows are a small part of those that its pair has."
     places = pair_place(len(tester.names), queries[:, 0], queries[:, 1])
     return np.asarray(rows < SMALL_REMNANT * tester.marginals.rows[places])
 
 
-def too_few_to_refute(tester: Tester, queries: Integers, m: Measures, alpha: float) -> Mask:
+def too_few_to_refute(tester: Tester, queries: Integers, m: Measures, alpha: float) -> Flags:
     "Whether the test would miss half of the dependence that the pair shows on the same rows."
     pair_df = (tester.columns.states[queries[:, :2]] - 1).prod(axis=1)
     pair_excess = np.maximum(2 * np.log(2) * m.rows * m.i_xy - pair_df, 0)
@@ -126,7 +124,7 @@ def exchanged(queries: Integers, end: int, member: int) -> Integers:
     return swapped
 
 
-def holds_stand_in(tester: Tester, queries: Integers, alpha: float) -> Mask:
+def holds_stand_in(tester: Tester, queries: Integers, alpha: float) -> Flags:
     "Whether a member of the set determines one end, and says no more than it about the other."
     found = np.zeros(len(queries), dtype=bool)
     for end, member in exchanges_of(queries.shape[1] - 2):
@@ -170,7 +168,7 @@ def run_tests(tester: Tester, queries: Integers) -> tuple[Dependence, Measures |
     return tester.dependence(queries, measures), measures
 
 
-def measure_some(tester: Tester, queries: Integers, wanted: Mask) -> Measures:
+def measure_some(tester: Tester, queries: Integers, wanted: Flags) -> Measures:
     "The measures of the wanted queries, and zeros for the others."
     places = np.where(wanted, np.cumsum(wanted), 0)
     return Measures._make(np.append(0, field)[places] for field in tester.measure(queries[wanted]))

@@ -18,7 +18,7 @@ from .hidden import orient_pag, second_search
 from .independence import Tester, TestLike
 from .orientation import COLLIDERS, Colliders, ColliderTest, orient_essential
 from .repairs import Corrected, correct_for_missing, restore_cancelled
-from .review import firm_arrows, review_graph, unreviewed
+from .review import Review, firm_arrows, review_graph, unreviewed
 from .skeleton import Search, Skeleton, find_skeleton
 from .trust import trust_of
 from ..files.reading import read_if_path
@@ -42,15 +42,12 @@ def evidence_of(
 ) -> Evidence:
     "The record of a finished search, with the review's note on each pair that has one."
     word = {outcome: outcome.name.lower() for outcome in Outcome}
-    trials = {
-        pair: tuple(
-            {
-                j.given: TriedSet(j.given, word[j.outcome], j.p_value, j.rows, j.reason)
-                for j in log
-            }.values()
+    trials = {}
+    for pair, log in skeleton.log.items():
+        latest = {j.given: j for j in log}.values()  # a set may have been judged twice
+        trials[pair] = tuple(
+            TriedSet(j.given, word[j.outcome], j.p_value, j.rows, j.reason) for j in latest
         )
-        for pair, log in skeleton.log.items()
-    }
     tests = trials, skeleton.n_tests, skeleton.separating_sets
     reasons = reasons_in(graph, known, names)
     reasons |= {pair: (note, *reasons.get(pair, ())) for pair, note in notes.items()}
@@ -90,7 +87,7 @@ def repaired(rule: IndependenceRule, skeleton: Skeleton, known: Constraints) -> 
         skeleton = restore_cancelled(rule, skeleton)
     return correct_for_missing(rule, skeleton, known.required, delete=calibrated)
 
-
+# %% ../../nbs/discovery/10_pipeline.ipynb #192d9345
 def directions_of(marks: Marks, known: Constraints, firm: Flags) -> dict[NodePair, Direction]:
     "How far to trust the direction of each edge."
     directions: dict[NodePair, Direction] = {}
@@ -101,11 +98,34 @@ def directions_of(marks: Marks, known: Constraints, firm: Flags) -> dict[NodePai
         directions[pair] = label if marks[a, b] == ARROW else "unknown"
     return directions
 
-# %% ../../nbs/discovery/10_pipeline.ipynb #f3c9f4f5
+# %% ../../nbs/discovery/10_pipeline.ipynb #882be797
 WANTS_TRUST = ContextVar("WANTS_TRUST", default=True)  # a resample needs only its edges
 
 
-class Method(NamedTuple):
+def named_graph(
+    tester: Tester, found: Review, known: Constraints, corrected: Corrected, name: str
+) -> CausalGraph:
+    "The graph with its evidence, its trust and its notices."
+    skeleton, names = found.skeleton, tester.names
+    evidence = evidence_of(skeleton, found.orientation, known, names, found.notes)
+    if WANTS_TRUST.get():
+        firm = firm_arrows(tester, found, known, evidence.conflicts)
+        directions = directions_of(found.marks, known, firm)
+        trust = trust_of(tester, skeleton, directions, corrected.suspect)
+        evidence = replace(evidence, trust=trust)
+    return CausalGraph(
+        names,
+        in_name_order(links_of(found.marks, skeleton), names),
+        name,
+        n_samples=tester.encoded.n_samples,
+        report=Report((*tester.encoded.report, *tester.notes, *tester.sparse_notes())),
+        _search_notices=(*search_notices(skeleton, evidence), *corrected.notices),
+        _evidence=evidence,
+        _data=tester.encoded,
+    )
+
+# %% ../../nbs/discovery/10_pipeline.ipynb #baf8412c
+class SearchMethod(NamedTuple):
     "What sets one learner apart from another."
 
     rule: IndependenceRule
@@ -114,9 +134,9 @@ class Method(NamedTuple):
     find_skeleton: Callable[[Search], Skeleton] = find_skeleton
     notices: tuple[str, ...] = ()
 
-# %% ../../nbs/discovery/10_pipeline.ipynb #866a6623
+# %% ../../nbs/discovery/10_pipeline.ipynb #1dd36d66
 def learn(
-    method: Method,
+    method: SearchMethod,
     *,
     name: str,
     hidden: bool = False,
@@ -128,7 +148,7 @@ def learn(
     review: bool = False,
 ) -> CausalGraph:
     "Run PC, or FCI if causes may be `hidden`, by this method."
-    rule, tester = method.rule, method.rule.tester
+    rule, tester, progress = method.rule, method.rule.tester, check_progress(progress)
     known = constraints_of(knowledge, tester.names, hidden)
     depth = None if max_depth is None else check_integer("max_depth", max_depth)
     colliders = method.colliders if colliders is None else colliders
@@ -136,77 +156,55 @@ def learn(
     settings |= {"max_depth": depth, "colliders": check_choice("colliders", colliders, COLLIDERS)}
     settings |= {"selection_bias": check_flag("selection_bias", selection_bias)} if hidden else {}
 
-    search = Search(
-        rule,
-        absent=known.absent,
-        required=known.required,
-        later=None if selection_bias else known.later,  # a later column may cause selection
-        max_depth=depth,
-        progress=check_progress(progress),
-    )
+    later = None if selection_bias else known.later  # a later column may cause selection
+    search = Search(rule, known.absent, known.required, later, max_depth=depth, progress=progress)
     skeleton = method.find_skeleton(search)
     largest = skeleton.depth if skeleton.truncated else depth
     collider_test = ColliderTest(rule, skeleton, colliders, largest, progress)
     if hidden:
         skeleton = second_search(collider_test, known.required, depth)
     corrected = repaired(rule, skeleton, known)
-    skeleton = corrected.skeleton
 
-    collider_test = replace(collider_test, skeleton=skeleton)
-    if review and not hidden:
+    collider_test = replace(collider_test, skeleton=corrected.skeleton)
+    if hidden:
+        found = unreviewed(corrected.skeleton, *orient_pag(collider_test, known, selection_bias))
+    elif review:
         never_added = known._replace(absent=known.absent | corrected.deleted)
         found = review_graph(collider_test, never_added, depth)
-    elif hidden:
-        found = unreviewed(skeleton, *orient_pag(collider_test, known, selection_bias))
     else:
-        found = unreviewed(skeleton, *orient_essential(collider_test, known))
-    skeleton, marks = found.skeleton, found.marks
+        found = unreviewed(corrected.skeleton, *orient_essential(collider_test, known))
 
-    evidence = evidence_of(skeleton, found.orientation, known, tester.names, found.notes)
-    if WANTS_TRUST.get():
-        firm = firm_arrows(tester, found, known, evidence.conflicts)
-        directions = directions_of(marks, known, firm)
-        evidence = replace(
-            evidence, trust=trust_of(tester, skeleton, directions, corrected.suspect)
-        )
-    return CausalGraph(
-        tester.names,
-        in_name_order(links_of(marks, skeleton), tester.names),
-        name,
-        settings,
-        tester.encoded.n_samples,
-        knowledge or Knowledge(),
-        Report((*tester.encoded.report, *tester.notes, *tester.sparse_notes())),
-        (*search_notices(skeleton, evidence), *corrected.notices, *method.notices),
-        evidence,
-        _data=tester.encoded,
-    )
+    graph = named_graph(tester, found, known, corrected, name)
+    notices, knowledge = (*graph._search_notices, *method.notices), knowledge or Knowledge()
+    return replace(graph, settings=settings, knowledge=knowledge, _search_notices=notices)
 
 # %% ../../nbs/discovery/10_pipeline.ipynb #8fef3fc5
-Arguments = ParamSpec("Arguments")
+LearnerArguments = ParamSpec("LearnerArguments")
 ENCODING_OPTIONS = {"data", "bins", "weights", "survey_weights", "groups"}
 
 
 def classical_method(
     encoded: Encoded, test: TestLike, alpha: float, colliders: Colliders, n_jobs: int | None
-) -> Method:
+) -> SearchMethod:
     "The method of `pc` and `fci`."
     notices: tuple[str, ...] = ()
     if test == "g2" and encoded.has_design:
-        test, notices = (
-            "auto",
-            ("test: 'g2' cannot respect survey weights or groups; 'auto' was used",),
-        )
+        test = "auto"
+        notices = ("test: 'g2' cannot respect survey weights or groups, so 'auto' was used",)
     rule = IndependenceRule(Tester(encoded, test, n_jobs), alpha)
     rule.as_published = test != "auto" and colliders == "separating-set"  # the paper's baseline
-    return Method(rule, {"alpha": rule.alpha}, notices=notices)
+    return SearchMethod(rule, {"alpha": rule.alpha}, notices=notices)
 
 
-def repeatable(learner: Callable[Arguments, CausalGraph]) -> Callable[Arguments, CausalGraph]:
+def repeatable(
+    learner: Callable[LearnerArguments, CausalGraph],
+) -> Callable[LearnerArguments, CausalGraph]:
     "The learner, with graphs that can be learned again from the same table."
 
     @wraps(learner)
-    def remembering(*args: Arguments.args, **options: Arguments.kwargs) -> CausalGraph:
+    def remembering(
+        *args: LearnerArguments.args, **options: LearnerArguments.kwargs
+    ) -> CausalGraph:
         graph = learner(*args, **options)
         kept = {name: value for name, value in options.items() if name not in ENCODING_OPTIONS}
         again: Callable[..., CausalGraph] = remembering

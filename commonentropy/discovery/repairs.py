@@ -16,16 +16,17 @@ import numpy as np
 from ..data.codes import Encoded
 from ..data.report import counted, listed
 from ..data.sampling import scaled_to_effective_size
-from .candidates import IndependenceRule, Judgement, Mask, Outcome
+from .candidates import IndependenceRule, Judgement, Outcome
 from .independence import Tester
 from .skeleton import Search, Skeleton, find_skeleton
+from ..graphs.marks import Flags
 from ..validation import Array, Integers, NodePair
 
 # %% ../../nbs/discovery/06_repairs.ipynb #b7ab2c77
 NEAR_RECODING = 0.5
 
 
-def recodings(tester: Tester, near: bool = False) -> Mask:
+def recodings(tester: Tester, near: bool = False) -> Flags:
     "Which columns are recodings of which, or nearly so."
     related = tester.determines | tester.determines.T
     if near:
@@ -35,7 +36,7 @@ def recodings(tester: Tester, near: bool = False) -> Mask:
     return related
 
 # %% ../../nbs/discovery/06_repairs.ipynb #c1102d7f
-def circles(skeleton: Skeleton, related: Mask) -> list[tuple[int, set[int]]]:
+def circles(skeleton: Skeleton, related: Flags) -> list[tuple[int, set[int]]]:
     "Each column Y with each group of recodings whose separations from Y lean on one another."
     leans: dict[int, list[NodePair]] = defaultdict(list)
     for pair, sets in skeleton.separating_sets.items():
@@ -175,7 +176,7 @@ def chance_of_being_complete(
         chance *= recorded[column] * np.maximum(share, LEAST_CHANCE)
     return chance
 
-
+# %% ../../nbs/discovery/06_repairs.ipynb #563ad148
 def weighted_by(encoded: Encoded, factors: Array) -> Encoded:
     "The rows whose factor is positive, with survey weights multiplied by it."
     rows = np.flatnonzero(factors)

@@ -21,10 +21,10 @@ from commonentropy.discovery.candidates import (
     IndependenceRule,
     Judgement,
     Judgements,
-    Mask,
     Outcome,
 )
 from .independence import Tester, untestable
+from ..graphs.marks import Flags
 from ..parallel import Progress, progress_steps
 from ..validation import Integers, NodePair
 
@@ -33,14 +33,14 @@ Pools: TypeAlias = tuple[list[int], list[int]]
 PoolOf: TypeAlias = Callable[[int, int], Iterable[int]]
 
 
-def neighbours_in(adjacent: Mask) -> PoolOf:
+def neighbours_in(adjacent: Flags) -> PoolOf:
     "The usual pools: the neighbours that x has now."
     neighbours = [np.flatnonzero(line).tolist() for line in adjacent]
     return lambda x, y: neighbours[x]
 
 
 def pools_of(
-    pairs: Iterable[NodePair], pool_of: PoolOf, depth: int, later: Mask | None = None
+    pairs: Iterable[NodePair], pool_of: PoolOf, depth: int, later: Flags | None = None
 ) -> dict[NodePair, Pools]:
     "The two pools of each pair that has a set of size `depth` to try."
     if depth == 0:
@@ -122,14 +122,14 @@ def trimmed(judgements: list[Judgement]) -> list[Judgement]:
 class Skeleton:
     "The edges that survived the search, and the evidence. Every pair is (x, y) with x < y."
 
-    adjacent: Mask
+    adjacent: Flags
     separating_sets: dict[NodePair, tuple[tuple[int, ...], ...]]  # more than one only on a tie
     log: dict[NodePair, tuple[Judgement, ...]]
     n_tests: dict[NodePair, int]
     untestable: frozenset[NodePair]  # these have neither an edge nor a separating set
     depth: int  # the largest size of which every set was tried
     truncated: bool  # whether larger ones were left untried
-    later: Mask | None = None  # entry [a, b] says that a is known not to cause b
+    later: Flags | None = None  # entry [a, b] says that a is known not to cause b
 
     def weakest(self, x: int, y: int) -> Judgement | None:
         "The test with the largest p-value, leaving out those not believed if there are others."
@@ -166,17 +166,17 @@ class Search:
     def __init__(
         self,
         rule: IndependenceRule,
-        *,
         absent: Iterable[Sequence[int]] = (),
         required: Iterable[Sequence[int]] = (),
+        later: Flags | None = None,
+        *,
         max_depth: int | None = None,
         progress: Progress = False,
-        later: Mask | None = None,
         start: Skeleton | None = None,
     ) -> None:
         self.rule, self.max_depth, self.progress = rule, max_depth, progress
         self.start = start or complete_skeleton(len(rule.tester.names))
-        self.later = self.start.later if later is None else later
+        self.later = self.start.later if later is None or not later.any() else later
         self.required, self.adjacent = ordered(required), self.start.adjacent.copy()
         self.sets, self.log = dict(self.start.separating_sets), dict(self.start.log)
         self.n_tests, self.untestable = Counter(self.start.n_tests), set(self.start.untestable)
@@ -212,9 +212,8 @@ def still_falling(log: Sequence[Judgement], depth: int) -> bool:
     "Whether the sets of the last size left clearly less evidence for the pair than smaller ones."
     dependent = [j for j in log if j.outcome == Outcome.DEPENDENT]
     last = min((j.z for j in dependent if len(j.given) == depth - 1), default=np.inf)
-    return last < FALLING * min(
-        (j.z for j in dependent if len(j.given) < depth - 1), default=np.inf
-    )
+    before = min((j.z for j in dependent if len(j.given) < depth - 1), default=np.inf)
+    return last < FALLING * before
 
 
 def extended_sets(
@@ -232,30 +231,37 @@ def extended_sets(
     }
     return sorted(s for s in larger if ROWS_PER_STRATUM * prod(strata[i] for i in s) <= rows)
 
-# %% ../../nbs/discovery/03_skeleton.ipynb #77b68990
+# %% ../../nbs/discovery/03_skeleton.ipynb #f013015a
+def selected_sets(
+    search: Search, pools: Mapping[NodePair, Pools], depth: int, fruitful: bool
+) -> dict[NodePair, list[tuple[int, ...]]]:
+    "The sets that forward selection tries at this depth, for each pair that goes on."
+    tester, all_go_on = search.rule.tester, fruitful or not search.truncated
+    strata = strata_by_column(tester)
+    return {
+        pair: extended_sets(search.log[pair], both, depth, strata, tester.n_samples)
+        for pair, both in pools.items()
+        if all_go_on or still_falling(search.log[pair], depth)
+    }
+
+# %% ../../nbs/discovery/03_skeleton.ipynb #151b9e44
 def enter_depth(
     search: Search, pools: Mapping[NodePair, Pools], depth: int
 ) -> Iterator[Integers] | None:
     "The batches of this depth, or None if the search ends here."
     rule, fruitful = search.rule, len(search.open) != search.open_before
     n_tests = {pair: count_queries(both, depth) for pair, both in pools.items()}
-    queries, allowed = queries_of(pools, depth), not search.ended
-    try_all = not search.truncated and rule.can_try_all(depth, sum(n_tests.values()))
+    queries = queries_of(pools, depth)
     if search.max_depth is not None:
         try_all, allowed = True, depth <= search.max_depth
-    elif try_all:
-        allowed &= rule.affordable(depth, sum(n_tests.values()), fruitful)
     else:
-        sizes = depth, strata_by_column(rule.tester), rule.tester.n_samples
-        sets = {
-            pair: extended_sets(search.log[pair], both, *sizes)
-            for pair, both in pools.items()
-            if fruitful or not search.truncated or still_falling(search.log[pair], depth)
-        }
-        n_tests = {pair: len(of_pair) for pair, of_pair in sets.items()}
-        queries = (pair + given for pair, of_pair in sets.items() for given in of_pair)
-        allowed &= any(sets.values())
-        allowed &= rule.affordable(depth, sum(n_tests.values()), fruitful)
+        try_all = not search.truncated and rule.can_try_all(depth, sum(n_tests.values()))
+        if not try_all and not search.ended:
+            sets = selected_sets(search, pools, depth, fruitful)
+            n_tests = {pair: len(of_pair) for pair, of_pair in sets.items()}
+            queries = (pair + given for pair, of_pair in sets.items() for given in of_pair)
+        total = sum(n_tests.values())
+        allowed = not search.ended and total > 0 and rule.affordable(depth, total, fruitful)
     search.truncated |= bool(pools) and not (allowed and try_all)
     search.ended = not (pools and allowed)
     if search.ended:

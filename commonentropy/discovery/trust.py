@@ -16,13 +16,13 @@ from commonentropy.discovery.candidates import (
     SMALL_REMNANT,
     USUAL_ALPHA,
     Judgement,
-    Mask,
     Outcome,
 )
 from .independence import Tester
 from .repairs import recodings
 from .skeleton import Skeleton
 from ..graphs.evidence import Direction, Support, Trust
+from ..graphs.marks import Flags
 from ..validation import Array, Integers, NodePair
 
 # %% ../../nbs/discovery/07_trust.ipynb #d9da5efc
@@ -61,7 +61,7 @@ def is_remnant(test: Judgement, log: tuple[Judgement, ...]) -> bool:
     return test.rows < SMALL_REMNANT * max(other.rows for other in log)
 
 # %% ../../nbs/discovery/07_trust.ipynb #799e4a0d
-def fill_their_cells(tester: Tester, queries: Integers, rows: Array) -> Mask:
+def fill_their_cells(tester: Tester, queries: Integers, rows: Array) -> Flags:
     "Whether each query has a row for each cell. Numbers in the set are fitted, and make no cells."
     states = tester.columns.states
     splits = np.where(np.isin(np.arange(len(states)), list(tester.encoded.numbers)), 1.0, states)
@@ -93,7 +93,7 @@ def support_of(tests: list[Judgement], n_pairs: int) -> Support:
     return "firm" if shown and all(shown) else "doubtful"
 
 # %% ../../nbs/discovery/07_trust.ipynb #db859255
-def caveat_of(tester: Tester, skeleton: Skeleton, related: Mask, pair: NodePair) -> str:
+def caveat_of(tester: Tester, skeleton: Skeleton, related: Flags, pair: NodePair) -> str:
     "Which sets left no dependence, although they could not be held against the edge."
     log = skeleton.log.get(pair, ())
     quiet = [test for test in log if test.outcome == Outcome.UNTESTABLE and len(test.given) == 1]
