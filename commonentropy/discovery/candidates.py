@@ -104,12 +104,12 @@ def on_small_remnant(tester: Tester, queries: Integers, rows: Array) -> Flags:
 
 def too_few_to_refute(tester: Tester, queries: Integers, m: Measures, alpha: float) -> Flags:
     "Whether the test would miss half of the dependence that the pair shows on the same rows."
-    pair_df = (tester.columns.states[queries[:, :2]] - 1).prod(axis=1)
-    pair_excess = np.maximum(2 * np.log(2) * m.rows * m.i_xy - pair_df, 0)
-    df = np.maximum(m.df, 1)
-    return on_small_remnant(tester, queries, m.rows) & (
-        upper_tail(df + pair_excess / 2, df) > alpha
-    )
+    few = on_small_remnant(tester, queries, m.rows)
+    pair_df = (tester.columns.states[queries[few, :2]] - 1).prod(axis=1)
+    pair_excess = np.maximum(2 * np.log(2) * m.rows[few] * m.i_xy[few] - pair_df, 0)
+    df = np.maximum(m.df[few], 1)
+    few[few] = upper_tail(df + pair_excess / 2, df) > alpha
+    return few
 
 # %% ../../nbs/discovery/02_candidates.ipynb #7d961f92
 def exchanges_of(size: int) -> list[NodePair]:
