@@ -88,6 +88,7 @@ def for_each(function: Callable[[Integers], Array], queries: Iterable[Query]) ->
 
 # %% ../../nbs/discovery/09_review.ipynb #c6d9c92a
 UNRELATED = 0.1
+FIRST = 100  # a priority above any information or p-value
 
 
 class Weigher:
@@ -104,17 +105,18 @@ class Weigher:
         self.closeness = self.information - np.log(self.marginal_p.clip(1e-12)).round(6)
         self.scored: dict[tuple[int, ...], Array] = {}
 
-    def candidates(self, child: int, priority: Array) -> list[int]:
+    def candidates(self, child: int, priority: Array, room: int) -> list[int]:
         "The columns of highest priority, if it is positive, in the order of the ranking."
         wanted = np.where(self.log_odds[:, child] > -np.inf, priority[:, child], 0)[self.ranking]
-        best = np.argsort(-wanted, kind="stable")[: np.count_nonzero(wanted)]
+        heard = max(np.count_nonzero(wanted >= FIRST), min(np.count_nonzero(wanted), room))
+        best = np.argsort(-wanted, kind="stable")[:heard]
         best = best[: self.scorer.affordable(child, self.ranking[best].tolist())]
         chosen: list[int] = self.ranking[np.sort(best)].tolist()
         return chosen
 
-    def draw(self, priority: Array, walks: int = WALKS) -> GraphSample:
+    def draw(self, priority: Array, room: int = 0, walks: int = WALKS) -> GraphSample:
         "Graphs whose arrows a --> b are among those of highest `priority[a, b]`."
-        candidates = [self.candidates(child, priority) for child in range(len(priority))]
+        candidates = [self.candidates(child, priority, room) for child in range(len(priority))]
         scores = [self.scores(child, chosen) for child, chosen in enumerate(candidates)]
         return sample_graphs(candidates, scores, self.ranking, self.scorer.rows, walks)
 
@@ -131,7 +133,7 @@ class Weigher:
 
 # %% ../../nbs/discovery/09_review.ipynb #fc936a21
 ASSOCIATES, ASSOCIATED, WORTH_HEARING, IN_PLAY = 20, 0.01, 0.3, 0.2
-FIRST = 100  # a priority above any information or p-value
+FIRST_ROOM, SECOND_ROOM = 6, 8
 
 
 def parents_in(sample: GraphSample, node: int, least_chance: float) -> list[int]:
@@ -166,17 +168,21 @@ def weigh_graphs(
     "Graphs drawn by their scores, among the edges that the tests make plausible."
     weigher = Weigher(scorer, tester, adjacent, known)
     if isinstance(scorer, LinearScorer) and len(adjacent) - 1 <= scorer.affordable(0, []):
-        return weigher.draw(np.ones(adjacent.shape))
+        return weigher.draw(np.full(adjacent.shape, FIRST))
     associated = weigher.marginal_p < ASSOCIATED
-    first = weigher.draw(FIRST * adjacent + associated * weigher.information, walks=WALKS // 2)
+    first = weigher.draw(
+        FIRST * adjacent + associated * weigher.information, FIRST_ROOM, WALKS // 2
+    )
     in_play = adjacent | (first.edges > IN_PLAY)
     p_values = p_values_given_parents(tester, weigher, first, in_play)
-    # An associate is heard in any case, after those that are clearly still dependent.
-    p_values[associated] = np.minimum(p_values, 2 * ASSOCIATED / (1 + weigher.information))[
+    still_dependent = p_values < ASSOCIATED
+    p_values[associated] = np.minimum(p_values, ASSOCIATED * (2 - weigher.information / FIRST))[
         associated
     ]
-    suggested = np.where(p_values < WORTH_HEARING, 1 - p_values, 0)
-    return weigher.draw(np.where(in_play, FIRST + first.edges + first.arrows, suggested))
+    suggested = np.where(p_values < WORTH_HEARING, 1 - p_values, 0) + FIRST * still_dependent
+    return weigher.draw(
+        np.where(in_play, 2 * FIRST + first.edges + first.arrows, suggested), SECOND_ROOM
+    )
 
 # %% ../../nbs/discovery/09_review.ipynb #9302ec1f
 WANTED, REAL_CHANCE, LEEWAY = 0.45, 0.05, 10
@@ -465,5 +471,5 @@ def firm_arrows(
         if table.groups is not None:
             weights = weights * min(1, len(np.unique(table.groups)) / weights.sum())
         weigher = Weigher(TableScorer(table.codes, table.states, weights), tester, adjacent, known)
-        sample = weigher.draw(adjacent * (1 + weigher.information))
+        sample = weigher.draw(adjacent * (FIRST + weigher.information))
     return np.asarray(heads & ~heads.T & (sample.arrows >= FIRM_CHANCE))

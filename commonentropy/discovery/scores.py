@@ -32,6 +32,7 @@ class Priors(NamedTuple):
 
     counts: Array
     log_rising: Array  # [prior, value, n] is ln Γ(a + n) - ln Γ(a)
+    log_gamma: Array  # ln Γ(a)
     typical_rows: Array
 
 
@@ -40,7 +41,9 @@ def priors_for(shares: Array) -> Priors:
     counts = EVEN_ROWS[:, None] / len(shares) + TYPICAL_ROWS[:, None] * shares
     counts = np.column_stack([counts, counts.sum(axis=1)])
     a = counts[:, :, None]
-    return Priors(counts, gammaln(a + np.arange(TABULATED_COUNTS)) - gammaln(a), TYPICAL_ROWS)
+    return Priors(
+        counts, gammaln(a + np.arange(TABULATED_COUNTS)) - gammaln(a), gammaln(counts), TYPICAL_ROWS
+    )
 
 # %% ../../nbs/discovery/08_scores.ipynb #b931d9bb
 @compiled()
@@ -56,7 +59,7 @@ def log_probability(table: Array, priors: Priors) -> float:
                 if n < TABULATED_COUNTS and n == int(n):
                     term = priors.log_rising[prior, k, int(n)]
                 else:
-                    term = math.lgamma(a + n) - math.lgamma(a)
+                    term = math.lgamma(a + n) - priors.log_gamma[prior, k]
                 total += term if k < states else -term
         total -= (states - 1) / 2 * math.log1p(m)
         average = np.logaddexp(average, total - math.log(len(priors.counts)))
@@ -152,11 +155,13 @@ def family_of(codes: NDArray[np.int16], states: Integers, weights: Array) -> Fam
     for column, count in zip(codes, states.tolist(), strict=True):
         if size * count > 2**62:
             key, size = pd.factorize(key)[0], len(key)
-        key, size = key * count + column, size * count
+        key *= count
+        key += column
+        size *= count
     labels, distinct = pd.factorize(key)
     example = np.empty(len(distinct), np.int64)
     example[labels] = np.arange(len(labels))
-    merged = np.ascontiguousarray(codes[:, example], dtype=np.int64)
+    merged = np.ascontiguousarray(codes.take(example, axis=1), dtype=np.int64)
     return Family(merged, states, np.asarray(np.bincount(labels, weights), dtype=float))
 
 # %% ../../nbs/discovery/08_scores.ipynb #299e84bf
