@@ -19,8 +19,8 @@ from ..validation import Array
 # %% ../../nbs/sensitivity/04_sampling.ipynb #4fa2aed2
 def with_same_rare_rows(bits: Array, before: Array, after: Array) -> Array:
     "The entropy in each stratum that keeps its number of rare rows when its counts change."
-    rare_rows = rare_share(bits) * before.sum(axis=(1, 2))
-    share = rare_rows / np.maximum(after.sum(axis=(1, 2)), 1e-300)
+    rare_rows = rare_share(bits) * before.sum(axis=(-2, -1))
+    share = rare_rows / np.maximum(after.sum(axis=(-2, -1)), 1e-300)
     return np.where(bits < 1, coin_entropy(np.minimum(share, 0.5)), bits)
 
 
@@ -30,16 +30,12 @@ def shifts(contrast: Contrast, bits: Array, rows: Array) -> Array:
     def weighted_bound(counts: Array) -> Array:
         spent = with_same_rare_rows(bits, contrast.counts, counts)
         within = outer_bound(as_shares(counts), contrast.weights, spent)
-        return np.asarray(counts.sum(axis=(1, 2)) * within)
+        return np.asarray(counts.sum(axis=(-2, -1)) * within)
 
+    one_cell = np.eye(rows[0].size).reshape(-1, 1, *rows[0].shape)  # a mask for each cell
     before, n_rows = weighted_bound(contrast.counts), contrast.counts.sum()
-    moved = np.zeros(rows.shape)
-    for group, outcome in np.ndindex(rows.shape[1:]):
-        added, counts = rows[:, group, outcome], contrast.counts.copy()
-        counts[:, group, outcome] += added
-        after = before.sum() - before + weighted_bound(counts)
-        moved[:, group, outcome] = after / (n_rows + added) - before.sum() / n_rows
-    return moved
+    after = before.sum() - before + weighted_bound(contrast.counts + one_cell * rows)
+    return np.asarray(after.T.reshape(rows.shape) / (n_rows + rows) - before.sum() / n_rows)
 
 # %% ../../nbs/sensitivity/04_sampling.ipynb #6179ed47
 def standard_error(contrast: Contrast, bits: Array) -> float:
