@@ -7,7 +7,8 @@ __all__ = ['recovery_panel', 'recovery_study', 'plot_recovery', 'conjecture_pane
            'accuracy_panel', 'accuracy_study', 'plot_accuracy', 'mediator_panel', 'mediator_study', 'plot_mediator',
            'binary_panel', 'binary_study', 'plot_binary', 'rivals_panel', 'rivals_study', 'plot_rivals',
            'discovery_panel', 'discovery_study', 'plot_discovery', 'tuebingen_panel', 'tuebingen_study',
-           'plot_tuebingen', 'tuebingen_browser', 'adult_panel', 'adult_study', 'plot_adult', 'run_trials']
+           'plot_tuebingen', 'tuebingen_browser', 'adult_panel', 'adult_study', 'plot_adult', 'effects_panel',
+           'effects_study', 'plot_effects', 'run_trials']
 
 # %% ../../nbs/studies/api.ipynb #d6b3f49d
 from importlib import import_module
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from commonentropy.studies.binary import binary_panel, binary_study, plot_binary
     from commonentropy.studies.conjecture import conjecture_panel, conjecture_study, plot_conjecture
     from commonentropy.studies.discovery import discovery_panel, discovery_study, plot_discovery
+    from commonentropy.studies.effects import effects_panel, effects_study, plot_effects
     from commonentropy.studies.mediator import mediator_panel, mediator_study, plot_mediator
     from commonentropy.studies.recovery import plot_recovery, recovery_panel, recovery_study
     from commonentropy.studies.rivals import plot_rivals, rivals_panel, rivals_study
@@ -41,6 +43,7 @@ _all_ = [
     "discovery_panel", "discovery_study", "plot_discovery",
     "tuebingen_panel", "tuebingen_study", "plot_tuebingen", "tuebingen_browser",
     "adult_panel", "adult_study", "plot_adult",
+    "effects_panel", "effects_study", "plot_effects",
     "run_trials",
 ]  # fmt: skip
 
@@ -55,6 +58,7 @@ _STUDIES = (
     "discovery",
     "tuebingen",
     "adult",
+    "effects",
 )
 _HOMES = {
     "run_trials": "runs.runner",
