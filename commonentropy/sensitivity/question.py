@@ -159,10 +159,9 @@ def data_notes(table: Encoded, x: int, y: int, given: list[int]) -> list[Note]:
     ]
     notes = [note for note in notes if note.kind not in ("missing", "constant", "copy")]
     if (blank := (table.codes[[x, y]] < 0).any(axis=0)).any():
-        lost = counted(
-            round(np.sum(blank if table.weights is None else table.weights[blank]), 2), "row"
-        )
-        text = f"{lost} without treatment or outcome left out; the bounds describe only the others"
+        lost = float(blank.sum() if table.weights is None else table.weights[blank].sum())
+        text = f"{counted(round(lost, 2), 'row')} without treatment or outcome left out"
+        text += "; the bounds describe only the others"
         notes.append(Note("missing", None, text))
     for column in given:
         if table.codes[column].min() < 0:

@@ -133,6 +133,16 @@ def hidden_cases(source: str, most: int, rng: np.random.Generator) -> list[Hidde
     triples = list(confounded_triples(network.dag))
     return [network_case(network, *triples[i]) for i in rng.permutation(len(triples))[:most]]
 
+# %% ../../nbs/studies/10_effects.ipynb #d0e2c1b7
+def rarest_state_only(case: HiddenCase) -> HiddenCase:
+    "The case in which Z is given, except that its rarest and its commonest state look alike."
+    rarest, *others = np.argsort(case.joint.sum(axis=(0, 2, 3)))
+    visible = case.joint[:, others]
+    unseen = np.zeros_like(visible)
+    unseen[:, -1] = case.joint[:, rarest]
+    joint = np.stack([visible, unseen], axis=2)
+    return case._replace(joint=joint.reshape(-1, *joint.shape[2:]))
+
 # %% ../../nbs/studies/10_effects.ipynb #b2a43edb
 def hide_and_bound(
     case: HiddenCase, budget: float, rows: int, rng: np.random.Generator
@@ -161,7 +171,7 @@ def hide_and_bound(
         rng.multinomial(rows, seen.ravel() / seen.sum()).reshape(seen.shape),
     )
     answerable = sample.sum(axis=(0, 2))[:2].all() and sample.sum(axis=(0, 1))[:2].all()
-    interval = bound(sample).interval if answerable else (np.nan, np.nan)
+    interval = bound(sample.astype(float)).interval if answerable else (np.nan, np.nan)
     free = exact.at(None)
     return {
         **{name: str(getattr(case, name)) for name in ("treatment", "outcome", "hidden")},
@@ -176,16 +186,20 @@ def effects_trial(
 ) -> list[dict[str, object]]:
     "The rows of one source."
     (sampler,) = rng.spawn(1)
-    return [
-        hide_and_bound(case, budget, rows, sampler) for case in hidden_cases(source, cases, rng)
-    ]
+    results = []
+    for case in hidden_cases(source, cases, rng):
+        results.append({"part": "whole", **hide_and_bound(case, budget, rows, sampler)})
+        if case.joint.shape[1] > 2:
+            rare = rarest_state_only(case)
+            results.append({"part": "rarest state", **hide_and_bound(rare, budget, rows, sampler)})
+    return results
 
 # %% ../../nbs/studies/10_effects.ipynb #9b053c98
 @study
 def effects_study(
     *,
     sources: Sequence[str] = ("adult", "random"),
-    cases: int = 8,
+    cases: int = 6,
     budget: float = 1.0,
     rows: int = 1000,
     **options: Unpack[RunOptions],
@@ -198,7 +212,8 @@ def effects_study(
         "adult", "random", or a network that pgmpy ships: "sachs", "child", "insurance", "alarm",
         "hailfinder", "hepar2" or "win95pts".
     cases : int
-        The most cases to take from each source.
+        The most confounders to take from each source. Each is hidden whole, and if it has three
+        states or more, again in its rarest state only.
     budget : float
         The entropy allowed, as a multiple of the true H(Z | S). Below 1 the assumption is false.
     rows : int
@@ -209,15 +224,16 @@ def effects_study(
     Returns
     -------
     DataFrame
-        One row for each case: ``source``, ``treatment``, ``outcome``, ``hidden``, its ``entropy``,
-        the ``truth``, the ``estimate`` that ignores it, ``lower`` and ``upper``, the
-        ``free_width`` without assumptions, and ``interval_lower`` and ``interval_upper``.
+        One row for each case: ``source``, ``treatment``, ``outcome``, ``hidden``, the ``part`` of
+        it and its ``entropy``, the ``truth``, the ``estimate`` that ignores it, ``lower`` and
+        ``upper``, the ``free_width`` without assumptions, and ``interval_lower`` and
+        ``interval_upper``.
 
     Examples
     --------
     >>> results = ce.studies.effects_study(sources=["adult"], cases=2, cache=False)
-    >>> results.truth.between(results.lower, results.upper).tolist()
-    [True, True]
+    >>> bool(results.truth.between(results.lower, results.upper).all())
+    True
     """
     fixed = {
         "cases": check_integer("cases", cases, 1),
@@ -237,7 +253,7 @@ def plot_effects(results: pd.DataFrame) -> list[Axes]:
     >>> len(ce.studies.plot_effects(ce.studies.effects_study(cases=1, cache=False)))
     2
     """
-    _, (left, right) = panels(1, 2, size=(9.5, 3.8), sharex=True)
+    _, (left, right) = panels(1, 2, size=(10.5, 3.8), sharex=True)
     below, above = results.lower - results.truth, results.upper - results.truth
     outside = (below > 1e-9) | (above < -1e-9)
     shades = np.where(outside, colour("threshold"), colour("ours")).tolist()
@@ -248,11 +264,13 @@ def plot_effects(results: pd.DataFrame) -> list[Axes]:
     left.set(title=f"The truth is outside in {outside.sum()} of {len(results)} cases")
     for source, rows in results.groupby("source", sort=False):
         right.scatter(rows.entropy, (rows.upper - rows.lower) / rows.free_width, s=14, label=source)
-    right.set(ylabel="width, as a share of that without assumptions", ylim=(-0.03, 1.03))
+    right.set(ylabel="width ÷ width without assumptions", ylim=(-0.03, 1.03))
     for ax in (left, right):
-        ax.set_xlabel("entropy of the hidden cause, H(Z | S) (bits)")
+        ax.set_xscale("symlog", linthresh=0.01, linscale=0.3)
+        ax.set_xticks([0, 0.01, 0.1, 1], ["0", "0.01", "0.1", "1"])
+        ax.set(xlim=(-0.002, 4), xlabel="entropy of the hidden cause, H(Z | S) (bits)")
     left.legend(loc="lower left")
-    right.legend(loc="lower right", ncols=2)
+    right.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return [left, right]
 
 # %% ../../nbs/studies/10_effects.ipynb #b9828835
@@ -268,7 +286,7 @@ def effects_panel() -> Panel:
     """
     controls = {
         "sources": several("Sources", ("adult", "random", *BENCHMARK_NETWORKS)),
-        "cases": number("Cases from each"),
+        "cases": number("Confounders from each"),
         "budget": number("Budget ÷ true entropy", float),
         "rows": number("Rows in the sample"),
     }
