@@ -13,7 +13,6 @@ from functools import cache, cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
@@ -73,7 +72,9 @@ def subsets(size: int) -> NDArray[np.bool_]:
 
 
 @compiled()
-def split_strata(strata: Integers, count: int, codes: Integers, states: int, out: Integers) -> int:
+def split_strata(
+    strata: Integers, count: int, codes: NDArray[np.int16], states: int, out: Integers
+) -> int:
     "Label each row by its stratum, one of `count`, and its code; return the number of labels."
     label_of, found = np.zeros(count * states, np.int32), 0
     for row in range(len(strata)):
@@ -91,7 +92,7 @@ MOST_CELLS = 2**20
 class Family(NamedTuple):
     "The distinct rows of some candidate parents and, last, their child."
 
-    codes: Integers
+    codes: NDArray[np.int16]
     states: Integers
     weights: Array
 
@@ -150,19 +151,15 @@ def table_scores(family: Family, priors: Priors, log_prior: Array) -> Array:
 
 # %% ../../nbs/discovery/08_scores.ipynb #b00f04d4
 def family_of(codes: NDArray[np.int16], states: Integers, weights: Array) -> Family:
-    "These columns, with equal rows merged."
-    key, size = np.zeros(len(weights), np.int64), 1
-    for column, count in zip(codes, states.tolist(), strict=True):
-        if size * count > 2**62:
-            key, size = pd.factorize(key)[0], len(key)
-        key *= count
-        key += column
-        size *= count
-    labels, distinct = pd.factorize(key)
-    example = np.empty(len(distinct), np.int64)
+    "These columns, with equal rows merged unless they are too varied."
+    labels, count = np.zeros(len(weights), np.int64), 1
+    for column, size in zip(codes, states.tolist(), strict=True):
+        if count * size > MOST_CELLS:
+            return Family(codes, states, weights)
+        count = split_strata(labels, count, column, size, labels)
+    example = np.empty(count, np.int64)
     example[labels] = np.arange(len(labels))
-    merged = np.ascontiguousarray(codes.take(example, axis=1), dtype=np.int64)
-    return Family(merged, states, np.asarray(np.bincount(labels, weights), dtype=float))
+    return Family(codes.take(example, axis=1), states, np.bincount(labels, weights).astype(float))
 
 # %% ../../nbs/discovery/08_scores.ipynb #299e84bf
 MOST_CANDIDATES, FEWEST_CANDIDATES, MOST_WORK = 10, 4, 2e9
@@ -172,7 +169,8 @@ class TableScorer:
     "Scores families by their tables of counts."
 
     def __init__(self, codes: NDArray[np.int16], states: Integers, weights: Array) -> None:
-        self.codes, self.weights, self.rows = codes, weights, float(weights.sum())
+        self.codes, self.weights, self.rows = codes, np.array(weights, float), float(weights.sum())
+        self.priors: dict[int, Priors] = {}
         self.states = states + (codes.min(axis=1) < 0)
         if (self.states > states).any():
             self.codes = np.where(codes < 0, states.astype(np.int16)[:, None], codes)
@@ -186,9 +184,11 @@ class TableScorer:
     def __call__(self, child: int, candidates: list[int], log_prior: Array) -> Array:
         "The score of each set of candidates, plus its log prior."
         columns = [*candidates, child]
-        family = family_of(self.codes[columns], self.states[columns], self.weights)
-        shares = np.bincount(family.codes[-1], family.weights, self.states[child]) / self.rows
-        scores = table_scores(family, priors_for(shares), log_prior)
+        family = family_of(self.codes.take(columns, axis=0), self.states[columns], self.weights)
+        if child not in self.priors:
+            counts = np.bincount(family.codes[-1], family.weights, self.states[child])
+            self.priors[child] = priors_for(counts / self.rows)
+        scores = table_scores(family, self.priors[child], log_prior)
         even_guess = -self.rows * math.log(self.states[child]) - math.log(len(EVEN_ROWS))
         scores[0] = np.logaddexp(scores[0], even_guess)
         return np.asarray(scores - scores[0] + log_prior)
