@@ -237,8 +237,14 @@ def knowledge_of(given: argparse.Namespace) -> Knowledge:
     return Knowledge(filed.tiers or given.tier, *edges, roots=given.roots, sinks=given.sinks)
 
 # %% ../nbs/main.ipynb #7625c168
-OTHER_FLAGS = {"tiers": "--tier", "required": "--require", "forbidden": "--forbid"}
-OTHER_FLAGS |= {"n_resamples": "--bootstrap", "rng": "--seed", "n_jobs": "--jobs"}
+OTHER_FLAGS = {
+    "tiers": "--tier",
+    "required": "--require",
+    "forbidden": "--forbid",
+    "n_resamples": "--bootstrap",
+    "rng": "--seed",
+    "n_jobs": "--jobs",
+}
 
 
 def as_flag(name: str, value: object = ...) -> str:
