@@ -135,7 +135,7 @@ def test_dragging_zooming_sliding_and_saving(lab):
         assert graph.item("wet").bounding_box()["width"] > 1.2 * width
 
         graph.root.get_by_label("Hidden cause", exact=True).fill("1")
-        expect(graph.part("sliders")).to_contain_text("0 of 5 edges; the rest are faded")
+        expect(graph.part("sliders")).to_contain_text("0 of 5 edges; others faded")
         expect(graph.part("inspector")).to_contain_text("at most 3 bits")
         graph.root.get_by_label("Hidden cause", exact=True).fill("0.05")
         expect(graph.root.locator(".ce-edge.faded")).to_have_count(0)

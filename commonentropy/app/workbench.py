@@ -58,8 +58,9 @@ from commonentropy.widgets.graph import (
     display_with_still,
     edit,
     put_on_screen,
+    renew_stills,
 )
-from ..widgets.inspector import about
+from ..widgets.inspector import about, level_order
 
 # %% auto #0
 __all__ = ['Workbench']
@@ -187,6 +188,7 @@ def open_dataset(bench: Workbench, name: str) -> None:
         view.token = view.request = None
         view.knowledge, view.history, view.problem = Knowledge(), [], ""
         put_on_screen(view, Learned(CausalGraph.from_edges([])), request=None)
+    renew_stills(view)
 
 
 def add_dataset(bench: Workbench, name: str, dataset: Dataset) -> None:
@@ -310,10 +312,15 @@ def bin_controls(bench: Workbench, column: int, name: Hashable) -> Html:
     return joined([count, text_box(f"Cuts of {name}", ["cuts", column], cuts, "or cuts: 18, 65")])
 
 # %% ../../nbs/app/03_workbench.ipynb #83ce1788
+def levels_text(table: Encoded, name: Hashable) -> str:
+    levels = table.levels[table.names.index(name)]
+    ordered = (levels[code] for code in level_order(table, name))
+    return f"{counted(len(levels), 'level')}: {listed(ordered, N_COMMONEST)}"
+
+
 def column_table(bench: Workbench, frame: pd.DataFrame) -> Html:
     "A row for each column: its use, bins and missing values, and what became of it."
     table, notes = bench.table, defaultdict(list)
-    levels = dict(zip(table.names, table.levels, strict=True)) if table else {}
     for note in table.report if table else ():
         notes[note.column].append(f"{note.kind}: {note.message}")
     titles = ["Column", "Use as", "bins", "missing", "As the search sees it"]
@@ -321,11 +328,7 @@ def column_table(bench: Workbench, frame: pd.DataFrame) -> Html:
     for column, (name, cells) in enumerate(frame.items()):
         use = bench.choices.uses.get(name, "variable")
         can_bin = use == "variable" and cells.dtype.kind in "iufmM"
-        seen = (
-            f"{counted(len(levels[name]), 'level')}: {listed(levels[name])}"
-            if name in levels
-            else ""
-        )
+        seen = levels_text(table, name) if table and name in table.names else ""
         parts = [
             name,
             menu(f"Use of {name}", ["use", column], USES, use),

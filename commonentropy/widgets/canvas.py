@@ -99,18 +99,19 @@ def scene_of(graph: CausalGraph, places: Mapping[Hashable, Point], badges: Seque
 # %% ../../nbs/widgets/03_canvas.ipynb #35479f04
 ROUTING_JS = """
 const BENDS = [0, 0.12, -0.12, 0.25, -0.25, 0.4, -0.4, 0.6, -0.6, 0.9, -0.9];  // of its length
-const STEP = 9, CLEARANCE = 5;
+const STEP = 9, CLEARANCE = 9;
 
 const distance = (p, q) => Math.hypot(p[0] - q[0], p[1] - q[1]);
 const inside = (box, [x, y], margin) =>
   Math.abs(x - box.at[0]) < box.width / 2 + margin
   && Math.abs(y - box.at[1]) < box.height / 2 + margin;
 
-function parabola(p, q, bend) {
+const parabola = (p, control, q) => (s, t) => [0, 1].map((i) =>
+  (1 - s) * (1 - t) * p[i] + (s + t - 2 * s * t) * control[i] + s * t * q[i]);
+
+function bent(p, q, bend) {
   const sideways = [q[1] - p[1], p[0] - q[0]];
-  const middle = [0, 1].map((i) => (p[i] + q[i]) / 2 + bend * sideways[i]);
-  return (s, t) => [0, 1].map((i) =>
-    (1 - s) * (1 - t) * p[i] + (s + t - 2 * s * t) * middle[i] + s * t * q[i]);
+  return parabola(p, [0, 1].map((i) => (p[i] + q[i]) / 2 + bend * sideways[i]), q);
 }
 
 function clearestCurve(from, to, boxes) {
@@ -118,7 +119,7 @@ function clearestCurve(from, to, boxes) {
   const steps = Math.ceil(distance(from.at, to.at) / STEP);
   let best = { covered: Infinity };
   for (const bend of BENDS) {
-    const blossom = parabola(from.at, to.at, bend);
+    const blossom = bent(from.at, to.at, bend);
     let covered = 0;
     for (let i = 1; i < steps && covered < best.covered; i++) {
       const point = blossom(i / steps, i / steps);
@@ -132,8 +133,8 @@ function clearestCurve(from, to, boxes) {
 """
 
 # %% ../../nbs/widgets/03_canvas.ipynb #25de1ab0
-EDGE_JS = """
-const MARK_LENGTH = { "-": 0, o: 8, "<": 11, ">": 11 };
+TIPS_JS = """
+const TIP_GAP = 12, N_PUSHES = 15;
 
 function firstTime(holds, from, to) {
   for (let i = 0; i < 14; i++) {
@@ -143,12 +144,39 @@ function firstTime(holds, from, to) {
   return to;
 }
 
-function edgeEnd(blossom, box, mark, width, from, to) {
-  const point = (t) => blossom(t, t);
-  const out = firstTime((t) => !inside(box, point(t), 1), from, to);
-  const tip = point(out), length = MARK_LENGTH[mark];
-  const time = firstTime((t) => distance(point(t), tip) >= length, out, to);
-  const base = point(time);
+function routeBetween(from, to, boxes) {
+  const blossom = clearestCurve(from, to, boxes);
+  const s = firstTime((u) => !inside(from, blossom(u, u), 1), 0, 1);
+  const t = firstTime((u) => !inside(to, blossom(u, u), 1), 1, 0);
+  return { tips: [blossom(s, s), blossom(t, t)], control: blossom(s, t) };
+}
+
+function pushToBorder(tip, box, push) {
+  const [dx, dy] = [0, 1].map((i) => tip[i] + push[i] - box.at[i]);
+  const scale = Math.max(Math.abs(dx) / (box.width / 2 + 1), Math.abs(dy) / (box.height / 2 + 1));
+  if (scale > 0) tip.splice(0, 2, box.at[0] + dx / scale, box.at[1] + dy / scale);
+}
+
+function spreadTips(box, tips) {
+  for (let round = 0; round < N_PUSHES; round++)
+    tips.forEach((p, i) => tips.slice(0, i).forEach((q) => {
+      const gap = distance(p, q);
+      if (gap >= TIP_GAP) return;
+      const away = gap > 0 ? [0, 1].map((k) => (p[k] - q[k]) / gap) : [1, 1];
+      pushToBorder(p, box, away.map((d) => (d * (TIP_GAP - gap)) / 2));
+      pushToBorder(q, box, away.map((d) => (d * (gap - TIP_GAP)) / 2));
+    }));
+}
+"""
+
+# %% ../../nbs/widgets/03_canvas.ipynb #0722db07
+EDGE_JS = """
+const MARK_LENGTH = { "-": 0, o: 8, "<": 11, ">": 11 };
+
+function edgeEnd(blossom, mark, width, from, to) {
+  const [tip, length] = [blossom(from, from), MARK_LENGTH[mark]];
+  const time = firstTime((t) => distance(blossom(t, t), tip) >= length, from, to);
+  const base = blossom(time, time);
   const side = [base[1] - tip[1], tip[0] - base[0]].map((d) => (d * (3.4 + width / 2)) / length);
   const corner = (sign) => [base[0] + sign * side[0], base[1] + sign * side[1]];
   const circle = `M${tip} A4,4 0 1 0 ${base} A4,4 0 1 0 ${tip}`;
@@ -156,15 +184,26 @@ function edgeEnd(blossom, box, mark, width, from, to) {
   return { time, circle: mark === "o" ? circle : "", head: "<>".includes(mark) ? head : "" };
 }
 
-function routeEdge(edge, boxes) {
-  const [from, to] = [boxes[edge.a], boxes[edge.b]];
-  const blossom = clearestCurve(from, to, boxes);
-  const start = edgeEnd(blossom, from, edge.kind[0], edge.width, 0, 1);
-  const end = edgeEnd(blossom, to, edge.kind[2], edge.width, 1, 0);
+function traceEdge(edge) {
+  const blossom = parabola(edge.tips[0], edge.route.control, edge.tips[1]);
+  const start = edgeEnd(blossom, edge.kind[0], edge.width, 0, 1);
+  const end = edgeEnd(blossom, edge.kind[2], edge.width, 1, 0);
   const [s, t] = [start.time, end.time];
   const line = `M${blossom(s, s)} Q${blossom(s, t)} ${blossom(t, t)}`;
   const paths = [line, line, start.head + end.head, start.circle + end.circle];
   paths.forEach((path, i) => edge.element.children[i].setAttribute("d", path));
+  edge.apex = { at: blossom(0.5, 0.5), width: 0, height: 0 };
+}
+
+function placeEdges(edges, boxes) {
+  const tipsAt = boxes.map(() => []);
+  for (const edge of edges) {
+    edge.route ??= routeBetween(boxes[edge.a], boxes[edge.b], boxes);
+    edge.tips = structuredClone(edge.route.tips);
+    [edge.a, edge.b].forEach((node, end) => tipsAt[node].push(edge.tips[end]));
+  }
+  boxes.forEach((box, node) => spreadTips(box, tipsAt[node]));
+  edges.forEach(traceEdge);
 }
 """
 
@@ -274,7 +313,7 @@ POINTER_JS = """
 const DRAG_DISTANCE = 4;
 
 function followPointer(canvas, press) {
-  const { svg, boxes, edges } = canvas;
+  const { svg, boxes } = canvas;
   const node = boxes.findIndex((box) => box.element.contains(press.target));
   const [box, grabbed] = [boxes[node], pointOf(svg, press)];
   const start = box?.at;
@@ -287,7 +326,9 @@ function followPointer(canvas, press) {
     if (box) {
       box.at = [start[0] + dx, start[1] + dy];
       box.element.setAttribute("transform", `translate(${box.at})`);
-      edges.filter((e) => e.a === node || e.b === node).forEach((e) => routeEdge(e, boxes));
+      const own = canvas.drawn.filter((edge) => edge.a === node || edge.b === node);
+      own.forEach((edge) => delete edge.route);
+      placeEdges(own, boxes);
     } else {
       const { x, y, width, height } = svg.viewBox.baseVal;
       svg.setAttribute("viewBox", `${x - dx} ${y - dy} ${width} ${height}`);
@@ -309,33 +350,42 @@ function choose({ boxes, edges, call }, target) {
 """
 
 # %% ../../nbs/widgets/03_canvas.ipynb #7ab0898a
+STYLING_JS = """
+function restyle(canvas, model) {
+  const [selected, needed] = [model.get("selected"), model.get("bits_needed")];
+  const [least, allowed] = [model.get("min_strength"), model.get("max_entropy")];
+  canvas.boxes.forEach((box, i) => box.element.classList.toggle("selected", selected.includes(i)));
+  const drawn = canvas.edges.filter(({ a, b, strength, element }, i) => {
+    const isSelected = selected.includes(a) && selected.includes(b);
+    const isWeak = strength !== null && strength < least;
+    element.classList.toggle("selected", isSelected);
+    element.classList.toggle("weak", isWeak);
+    element.classList.toggle("faded", allowed > 0 && !(needed[i] > allowed));
+    return isSelected || !isWeak;
+  });
+  const same = drawn.length === canvas.drawn.length && drawn.every((e, i) => e === canvas.drawn[i]);
+  canvas.drawn = drawn;
+  if (!same) placeEdges(drawn, canvas.boxes);
+}
+"""
+
+# %% ../../nbs/widgets/03_canvas.ipynb #373ed3df
 CANVAS_JS = """
 function makeCanvas(model, svg) {
-  const canvas = { svg, boxes: [], edges: [], call: (...call) => model.send({ call }) };
-  const restyle = () => {
-    const [selected, needed] = [model.get("selected"), model.get("bits_needed")];
-    const [least, allowed] = [model.get("min_strength"), model.get("max_entropy")];
-    canvas.boxes.forEach((b, i) => b.element.classList.toggle("selected", selected.includes(i)));
-    canvas.edges.forEach(({ a, b, strength, element }, i) => {
-      element.classList.toggle("selected", selected.includes(a) && selected.includes(b));
-      element.classList.toggle("weak", strength !== null && strength < least);
-      element.classList.toggle("faded", allowed > 0 && !(needed[i] > allowed));
-    });
-  };
+  const canvas = { svg, boxes: [], edges: [], drawn: [], call: (...call) => model.send({ call }) };
   const redraw = () => {
-    canvas.boxes = model.get("scene").nodes.map(drawNode);
-    canvas.edges = model.get("scene").edges.map(drawEdge);
-    canvas.edges.forEach((edge) => routeEdge(edge, canvas.boxes));
+    const { nodes, edges, layout } = model.get("scene");
+    [canvas.boxes, canvas.edges] = [nodes.map(drawNode), edges.map(drawEdge)];
     const weakestFirst = [...canvas.edges].sort((e, f) => e.width - f.width);
     svg.replaceChildren(...[...weakestFirst, ...canvas.boxes].map((item) => item.element));
-    restyle();
-    if (canvas.layout !== model.get("scene").layout) canvas.fit();
-    canvas.layout = model.get("scene").layout;
+    restyle(canvas, model);
+    if (canvas.layout !== layout) canvas.fit();
+    canvas.layout = layout;
   };
-  canvas.fit = () => fitView(svg, canvas.boxes);
+  canvas.fit = () => fitView(svg, [...canvas.boxes, ...canvas.drawn.map((edge) => edge.apex)]);
   model.on("change:scene", redraw);
   for (const name of ["selected", "bits_needed", "min_strength", "max_entropy"])
-    model.on(`change:${name}`, restyle);
+    model.on(`change:${name}`, () => restyle(canvas, model));
   svg.addEventListener("pointerdown", (press) => press.button || followPointer(canvas, press));
   svg.addEventListener("keydown", (key) => key.key === "Enter" && choose(canvas, key.target));
   zoomOnWheel(svg);
@@ -343,4 +393,6 @@ function makeCanvas(model, svg) {
   return canvas;
 }
 """
-GRAPH_CANVAS_JS = ROUTING_JS + EDGE_JS + DRAWING_JS + VIEW_JS + POINTER_JS + CANVAS_JS
+GRAPH_CANVAS_JS = (
+    ROUTING_JS + TIPS_JS + EDGE_JS + DRAWING_JS + VIEW_JS + POINTER_JS + STYLING_JS + CANVAS_JS
+)

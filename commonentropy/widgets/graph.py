@@ -238,8 +238,7 @@ def learn_and_show(
         if learned is not None:
             put_on_screen(view, learned, request)
         view.refresh()
-    for still in view.stills:
-        still.update(still_picture(view), raw=True)  # type: ignore[no-untyped-call]
+    renew_stills(view)
 
 # %% ../../nbs/widgets/05_graph.ipynb #6cc3bc35
 def put_on_screen(view: GraphWidget, learned: Learned, request: object) -> None:
@@ -336,7 +335,8 @@ CLICKS_HELP = (
 PLACES_HELP = "Nothing causes a root, a sink causes nothing, and nothing causes an earlier tier."
 PICTURE_KEY = [
     "An arrow is a hypothesis. Width: strength. Dashed: a doubtful link.",
-    "Hollow head: a contested direction. Blue: a given one. Orange: see its caveat.",
+    "Hollow head: a contested direction. Blue: a given one. Orange: it has a caveat.",
+    "Faded: not proved to need more of a hidden cause than the slider allows.",
 ]
 
 
@@ -396,8 +396,9 @@ function wireSliders(model, [strength, entropy]) {
     const needed = model.get("bits_needed"), count = needed.filter((b) => b > bits).length;
     if (!limit()) return "needs the data";
     if (!bits) return "move it to see which edges survive one";
-    const rest = needed.includes(null) ? "still computing…" : "the rest are faded";
-    return `up to ${bits} bits: too simple for ${count} of ${needed.length} edges; ${rest}`;
+    const done = needed.length === edges().length && !needed.includes(null);
+    if (!done) return `up to ${bits} bits: computing…`;
+    return `up to ${bits} bits: too simple for ${count} of ${needed.length} edges; others faded`;
   });
 }
 """
@@ -500,6 +501,11 @@ def still_picture(view: GraphWidget) -> dict[str, str]:
         "text/html": tag("div", Html(picture), class_=view.still_class),
         "text/plain": str(shown),
     }
+
+
+def renew_stills(view: GraphWidget) -> None:
+    for still in view.stills:
+        still.update(still_picture(view), raw=True)  # type: ignore[no-untyped-call]
 
 
 def display_with_still(view: GraphWidget, whole: Widget) -> None:

@@ -17,7 +17,7 @@ from ..data.report import counted
 from ..graphs.causalgraph import CausalGraph, edge_trust, strongest_first
 from ..graphs.knowledge import Knowledge
 from ..sensitivity.result import EffectBounds, effect_bounds
-from ..verdicts.link import edge_bound
+from ..verdicts.link import EdgeBound, edge_bound
 from .controls import Html, button, collapsible, joined, menu, paragraphs, tag
 
 # %% ../../nbs/widgets/04_inspector.ipynb #75a8f617
@@ -66,11 +66,13 @@ class PairAnswers:
     chosen: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
-    def hidden_cause(self) -> str:
-        return edge_bound(self.graph, self.data, self.a, self.b).text
+    def hidden_cause(self) -> EdgeBound:
+        return edge_bound(self.graph, self.data, self.a, self.b)
 
     @cached_property
     def effect(self) -> EffectBounds | str:
+        if self.hidden_cause.recoding:
+            return "A recoding is no cause, so it has no effect."
         others = (node for node in self.graph.nodes if node not in (self.a, self.b))
         parents = [node for node in others if self.graph.kind(node, self.a) in ("-->", "o->")]
         try:
@@ -104,7 +106,8 @@ def effect_html(pair: PairAnswers, max_entropy: float) -> Html:
         menus.append(tag("label", f"{role} ", choice))
     headline, *lines = str(effect).splitlines()
     details = collapsible("Details and assumptions", paragraphs(map(str.strip, lines)))
-    return joined([tag("p", headline), *menus, swap, details])
+    order = f"This takes {pair.a} to come first, which the data cannot confirm."
+    return joined([tag("p", headline), paragraphs([order]), *menus, swap, details])
 
 # %% ../../nbs/widgets/04_inspector.ipynb #00eba461
 NO_DATA = (
@@ -120,7 +123,7 @@ def answers_html(pair: PairAnswers | None, max_entropy: float) -> Html:
     return joined(
         [
             tag("h4", "Could a hidden cause explain it?"),
-            tag("p", pair.hidden_cause),
+            tag("p", pair.hidden_cause.text),
             tag("h4", "How large is the effect?"),
             tag("div", effect_html(pair, max_entropy)),
             collapsible("Cross-table", cross_table(pair.data, pair.a, pair.b), start_open=True),
