@@ -276,7 +276,7 @@ def entropic_pc(
         As for `pc`. Without `max_depth`, a search that would explode tries only the
         most promising sets, or for "paper" stops, with a notice.
     method : "auto" or "paper"
-        Our five checks on a separating set, or Algorithm 3 of Kocaoglu et al. (2020). The paper's
+        Our checks on a separating set, or Algorithm 3 of Kocaoglu et al. (2020). The paper's
         experiments also use ``test="g2-pcalg"``.
     test : str or callable, optional
         As for `pc`. By default "auto" uses the calibrated test "auto", and "paper" uses "g2".
@@ -286,12 +286,12 @@ def entropic_pc(
         One level for every test. By default "paper" uses 0.05, and "auto" a level that falls with
         the number of rows and columns.
     checks : list of names and functions, optional
-        For "auto": the checks to apply, by default all of "carries", "needed", "trivial",
-        "reproduces" and "entropy". A function gets one `Candidate`, a set that the test has let
-        through, and returns True if it may separate the pair.
+        For "auto": the checks to apply, by default "carries", "needed" and "entropy"; there are
+        also "trivial" and "reproduces". A function gets one `Candidate`, a set that the test has
+        let through, and returns True if it may separate the pair.
     review : bool, optional
-        Once directions are known, restore an edge that an effect of the pair helped to delete, if
-        the pair is dependent given the parents of either. By default only "auto" does.
+        After the search, weigh the edges against each other by a score, and add or delete one if a
+        test agrees. The score also helps with directions. By default only "auto" does.
     colliders : str, optional
         As for `pc`. By default "auto" uses "auto", and "paper" uses "separating-set".
     empty_set_ratio, inseparable_ratio : float

@@ -134,18 +134,19 @@ CHECKS: dict[CheckName, tuple[CheckFunction, str]] = {
     "reproduces": (reproduces_the_table, "the set does not reproduce the pair's table"),
     "entropy": (has_enough_entropy, "the set has less entropy than the pair's common entropy"),
 }
+DEFAULT_CHECKS: tuple[CheckName, ...] = ("carries", "needed", "entropy")
 
 # %% ../nbs/06_separators.ipynb #3788444a
 Check: TypeAlias = CheckName | CheckFunction
 
 
 def named_checks(checks: Iterable[Check] | None) -> list[tuple[str, CheckFunction, str]]:
-    "The name, function and reason of each check, in the order in which they run; None means all."
+    "The name, function and reason of each check, in the order in which they run."
     if isinstance(checks, str) or not isinstance(checks, Iterable | None):
         raise TypeError(
             f"checks must be a list of functions, or of names among {list(CHECKS)}, not {checks!r}."
         )
-    listed = list(CHECKS if checks is None else checks)
+    listed = list(DEFAULT_CHECKS if checks is None else checks)
     names = {check_choice("checks", check, CHECKS) for check in listed if not callable(check)}
     chosen = [(str(name), *CHECKS[name]) for name in CHECKS if name in names]
     for check in listed:

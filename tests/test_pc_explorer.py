@@ -15,6 +15,7 @@ def notebook():
 
 def test_it_opens_where_the_two_disagree(notebook):
     titles = [ax.get_title() for ax in notebook.explorer.view.figure.axes]
+    assert "drug and recovered" in notebook.explorer.view.figure.get_suptitle()
     assert "edge goes" in titles[0] and "edge stays" in titles[1]
 
 

@@ -68,7 +68,9 @@ def search_notices(skeleton: Skeleton, evidence: Evidence) -> tuple[str, ...]:
         notices.append(f"untestable: no edge for {pairs} with too few rows; see .untestable")
     if evidence.conflicts:
         edges = counted(len(evidence.conflicts), "edge")
-        notices.append(f"conflict: the evidence on direction disagrees at {edges}; see .conflicts")
+        notices.append(
+            f"conflict: the evidence on direction disagrees at {edges}, as explain tells"
+        )
     return tuple(notices)
 
 

@@ -171,7 +171,11 @@ def chance_of_being_complete(
         kinds, so_far = kinds_of_rows(encoded, predictors[column]), weights * (chance > 0)
         total = np.bincount(kinds, so_far)
         share = (np.bincount(kinds, so_far * recorded[column]) / np.where(total, total, 1))[kinds]
-        if so_far[share < LEAST_CHANCE].sum() >= MOST_UNCOVERED * so_far.sum():
+        uncovered = (share < LEAST_CHANCE) & (total[kinds] * LEAST_CHANCE >= 1)  # not by bad luck
+        if (
+            so_far[uncovered].sum() >= MOST_UNCOVERED * so_far.sum()
+            or not so_far[recorded[column]].any()
+        ):
             return None
         chance *= recorded[column] * np.maximum(share, LEAST_CHANCE)
     return chance
