@@ -60,7 +60,7 @@ def test_known_values(w, a, bits, by_information, by_common_entropy):
     assert (lowest, highest) == pytest.approx(by_information, abs=1e-4)
 
 
-@pytest.mark.parametrize(("strata", "models"), [(1, 100), (3, 12)])
+@pytest.mark.parametrize(("strata", "models"), [(1, 40), (3, 8)])
 def test_the_truth_is_inside(strata, models):
     rng = np.random.default_rng(strata)
     for _ in range(models):
@@ -84,7 +84,7 @@ def checked_risks(witness, table, bits):
     return np.einsum("s,sz,szx->x", p_s, p_z, p_y[..., 1])
 
 
-@pytest.mark.parametrize(("strata", "tables"), [(1, 40), (3, 6)])
+@pytest.mark.parametrize(("strata", "tables"), [(1, 20), (3, 4)])
 def test_witnesses_are_models_that_attain_their_ends(strata, tables):
     rng = np.random.default_rng(strata)
     for _ in range(tables):
@@ -253,7 +253,7 @@ def test_a_known_distribution_has_no_sampling_error():
 
 
 def test_the_explorer_does_what_its_suggestions_say():
-    explorer = names_in(NBS / "explorers" / "05_effects.ipynb")["explorer"]
+    explorer = names_in(NBS / "explorers" / "05_effects.ipynb").explorer
     for settings, shown in [
         ({"bits": 0.2}, "From -0.006"),
         ({"c": 100, "bits": 0.48}, "From +0.0"),

@@ -121,6 +121,9 @@ def cross_count(
 ) -> tuple[Array, list[tuple[Hashable, ...]]]:
     "Counts by stratum, treatment and outcome, and the labels along each of those axes."
     rows = np.flatnonzero((table.codes[x] >= 0) & (table.codes[y] >= 0))
+    if not len(rows):
+        names = f"{brief(table.names[x])} and {brief(table.names[y])}"
+        raise ValueError(f"No row has a value in both {names}.")
     combinations, stratum = np.zeros((0, 1), int), np.zeros(len(rows), int)
     if given:
         combinations, stratum = np.unique(table.codes[given][:, rows], axis=1, return_inverse=True)

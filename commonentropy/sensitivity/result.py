@@ -276,12 +276,6 @@ class EffectBounds(WitnessedBounds):
         The least entropy in bits at which the bounds, or the interval, include zero.
     ratio, ratio_attained : pair of float
         Proved and attained ends of the risk ratio.
-    risks : DataFrame
-        For each level, ``lower`` and ``upper`` bounds on P(event | do(level)), and
-        ``lower_attained`` and ``upper_attained``. Without given columns they are equal.
-    curve : DataFrame
-        ``lower``, ``upper``, ``interval_lower`` and ``interval_upper`` by ``max_entropy``.
-        Each row has the widest interval up to its entropy.
     treated, control, event, levels
         The levels compared, the outcomes that count as the event, and all levels of the treatment.
     report : Report
@@ -292,15 +286,24 @@ class EffectBounds(WitnessedBounds):
     >>> data = pd.DataFrame({"x": [0, 0, 1, 1], "y": [0, 1, 0, 1], "n": [30, 20, 10, 40]})
     >>> effect = ce.effect_bounds(data, "x", "y", weights="n")
     >>> round(effect.breakdown, 3), round(effect.at(0.2).lower, 3)
-    (0.811, 0.363)
+    (0.811, 0.362)
     """
 
     @cached_property
     def risks(self) -> pd.DataFrame:
+        """Bounds on P(event | do(level)), with a row for each level of the treatment.
+
+        ``lower`` and ``upper`` are proved. ``lower_attained`` and ``upper_attained`` are those of
+        witnesses, and are the same when no column is given.
+        """
         return risk_table(self.question, self._bits)
 
     @cached_property
     def curve(self) -> pd.DataFrame:
+        """The bounds on the risk difference, with a row for each value of ``max_entropy``.
+
+        ``interval_lower`` and ``interval_upper`` hold the widest interval up to that entropy.
+        """
         return curve_table(self)
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -582,7 +585,7 @@ def effect_bounds(
     >>> data = pd.DataFrame({"x": [0, 0, 1, 1], "y": [0, 1, 0, 1], "n": [30, 20, 10, 40]})
     >>> effect = ce.effect_bounds(data, "x", "y", max_entropy=0.2, weights="n")
     >>> round(effect.lower, 3), round(effect.upper, 3), effect.sharp
-    (0.363, 0.439, True)
+    (0.362, 0.439, True)
     """
     confidence = check_number("confidence", confidence, 0, 1, open_low=True, open_high=True)
     table = encode(

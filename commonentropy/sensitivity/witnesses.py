@@ -140,12 +140,6 @@ class Witness:
         The labels along the axes s, x and y.
     is_event : ndarray of bool
         Which outcomes count as the event.
-    entropy : float
-        H(Z | S) in bits.
-    table : ndarray
-        p(s, x, y), which is the observed table.
-    risks : Series
-        P(event | do(level)) for each level.
 
     Examples
     --------
@@ -166,15 +160,18 @@ class Witness:
 
     @property
     def entropy(self) -> float:
+        "H(Z | S) in bits."
         return float(self.p_stratum @ [shannon(p) for p in self.p_hidden])
 
     @property
     def table(self) -> Array:
+        "p(s, x, y), which is the observed table."
         factors = self.p_stratum, self.p_hidden, self.p_treatment, self.p_outcome
         return np.asarray(np.einsum("s,sz,szx,szxy->sxy", *factors))
 
     @property
     def risks(self) -> pd.Series:
+        "P(event | do(level)) for each level of the treatment."
         risks = np.einsum(
             "s,sz,szx->x", self.p_stratum, self.p_hidden, self.p_outcome @ self.is_event
         )
