@@ -295,7 +295,8 @@ def correct_for_missing(
     rows, suspect, separators = one_row_each(rule.tester.encoded), set(), defaultdict(list)
     for gappy, tests in suspect_tests(rule.tester, skeleton, predictors).items():
         if rows is None or (chance := chance_of_being_complete(rows, gappy, predictors)) is None:
-            suspect |= {(x, y) for x, y, _ in tests if x in gappy or y in gappy}
+            of_pair = [(x, y) for x, y, test in tests if set(gappy).isdisjoint(test.given)]
+            suspect.update(of_pair)
             continue
         for pair, test in explained_by_weights(rows, chance, tests, rule.alpha):
             suspect.add(pair)
