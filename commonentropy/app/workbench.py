@@ -251,7 +251,10 @@ def toggle_missing(bench: Workbench, column: int, place: int) -> None:
     "Mark one of the values on offer as missing, or take the mark off."
     value = bench.values[column][place]
     marked = bench.choices.missing.setdefault(column_name(bench, column), [])
-    marked.remove(value) if value in marked else marked.append(value)
+    if value in marked:
+        marked.remove(value)
+    else:
+        marked.append(value)
 
 # %% ../../nbs/app/03_workbench.ipynb #0437b61f
 def form_actions(bench: Workbench) -> dict[str, Callable[..., object]]:

@@ -333,6 +333,7 @@ CLICKS_HELP = (
     "Drag a column or the background, and zoom with Ctrl and the wheel."
 )
 PLACES_HELP = "Nothing causes a root, a sink causes nothing, and nothing causes an earlier tier."
+KNOWLEDGE_COMMENT = "# Add knowledge=knowledge to the call that learned the graph."
 PICTURE_KEY = [
     "An arrow is a hypothesis. Width: strength. Dashed: a doubtful link.",
     "Hollow head: a contested direction. Blue: a given one. Orange: it has a caveat.",
@@ -357,7 +358,7 @@ def footer_html(view: GraphWidget) -> Html:
         files = [button(DOWNLOADS[name], ["download", name]) for name in file_writers(view)]
         as_shown = tag("button", "Picture as shown (SVG)", class_="ce-save-svg")
         notices = notice_lines(graph)
-        code = view.learned.code or f"knowledge = ce.{view.knowledge!r}"
+        code = view.learned.code or f"{KNOWLEDGE_COMMENT}\nknowledge = ce.{view.knowledge!r}"
         parts += [
             paragraphs([" ".join(PICTURE_KEY), *key_line(graph)]),
             tag("p", tag("b", "Download: "), as_shown, *files),
