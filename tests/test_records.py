@@ -25,7 +25,7 @@ from commonentropy.runs.records import (
     recorded,
 )
 from commonentropy.runs.runner import run_trials
-from commonentropy.separators import CHECKS
+from commonentropy.separators import DEFAULT_CHECKS
 from commonentropy.studies import accuracy_study, discovery_study
 
 RECORDS = sorted(NBS.glob("**/results/*.json"))
@@ -235,7 +235,7 @@ def test_an_inverted_algorithm_2_fails_the_replay_of_study_3(monkeypatch):
 def test_an_added_check_fails_the_replay_of_study_7(monkeypatch):
     def stricter(data, **options):
         return entropic_pc(
-            data, checks=[*CHECKS, lambda one: one.rows >= 200 * one.strata], **options
+            data, checks=[*DEFAULT_CHECKS, lambda one: one.rows >= 200 * one.strata], **options
         )
 
     check_study("discovery_default", discovery_study)

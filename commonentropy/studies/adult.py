@@ -168,7 +168,7 @@ def plot_adult(results: pd.DataFrame) -> list[Axes]:
 ADULT_PRESET: Settings = {"n_samples": None, "test": "g2-pcalg", "method": "paper"}
 
 # %% ../../nbs/studies/09_adult.ipynb #dfe448c2
-OURS: Settings = {
+TIERED_PRESET: Settings = {
     "n_samples": None,
     "test": "auto",
     "alpha": None,
@@ -214,4 +214,6 @@ def adult_panel() -> Panel:
         "missing": choice("Missing values", MISSING),
         "tiers": tiers_control(),
     }
-    return study_panel("ADULT", adult_study, plot_adult, ADULT_PRESET, controls, {"tiered": OURS})
+    return study_panel(
+        "ADULT", adult_study, plot_adult, ADULT_PRESET, controls, {"tiered": TIERED_PRESET}
+    )
