@@ -205,9 +205,9 @@ class Lab:
         self.page.evaluate(f"{start}.then(() => 'ok', String).then(r => window.ran = r) }}", path)
         try:
             assert self.page.wait_for_function("window.ran", polling=200).json_value() == "ok"
-            assert self.errors() == []
+            assert self.errors() == [], self.errors()
             yield
-            assert self.errors() == []
+            assert self.errors() == [], self.errors()
         finally:
             self.close_notebook()
 
