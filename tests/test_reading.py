@@ -544,6 +544,7 @@ def test_a_star_is_missing_unless_it_is_a_rating():
 
 def test_a_code_for_missing_is_added_to_the_usual_markers():
     assert column("31", "999", "NA", missing={"x": [999]})[0] == [31, None, None]
+    assert column("Asia", "999", "NA", "?", missing=[999])[0] == ["Asia", None, "NA", "?"]
 
 
 ARFF = """% A comment, with commas, that is longer than a signature. {padding}

@@ -389,6 +389,8 @@ def find_markers(
         return markers, []
     words = [text for text in texts if text and text not in numerals]
     guessed, notes = guess_missing(name, words, len(numerals))
+    if given is not None and not (numerals and guessed >= set(words)):  # a column of labels
+        return markers, []
     return markers | guessed, notes
 
 # %% ../../nbs/files/03_cells.ipynb #37b81498

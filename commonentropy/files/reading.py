@@ -177,7 +177,7 @@ def read_table(
         Whether the first column holds row labels.
     missing : list, or dict of lists by column, optional
         What means "missing" beside a blank, in place of the usual NA, N/A, NaN, NULL, ?, * and
-        ".". A list of numbers alone is added to those.
+        ".". In a column of numbers, a list of numbers alone is added to those.
     merge_case : bool, or dict by column, optional
         Whether labels that differ only by case are the same.
     decimal, dayfirst : optional
