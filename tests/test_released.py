@@ -12,6 +12,7 @@ from importlib import import_module
 from inspect import Parameter
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import commonentropy as ce
@@ -127,6 +128,22 @@ def test_a_graph_saved_by_the_first_release_opens_whole():
     assert graph.edges.iloc[:, 2:].to_numpy().tolist() == [edge[2:] for edge in stored["edges"]]
     assert (graph.method, graph.settings) == (stored["method"], stored["settings"])
     assert ce.CausalGraph.from_json(graph.to_json()) == graph
+
+
+def test_a_script_that_drives_the_first_workbench_still_runs():
+    rows = pd.DataFrame(
+        {"rain": [1, 1, 0, 0], "wet": [1, 0, 1, 0], "hose": [0, 1, 1, 0], "n": [90, 10, 20, 80]}
+    )
+    bench = ce.Workbench(rows)
+    bench.data.run(weights="n")
+    analysis = bench.search.run(
+        columns=("rain", "wet"), tier_1=("rain",), tier_2=("wet",), algorithm="pc", n_resamples=0
+    )
+    assert analysis.edges[["source", "kind", "target"]].values.tolist() == [["rain", "-->", "wet"]]
+    assert (bench.graph.nodes, bench.graph.method) == (("rain", "wet"), "PC")
+    assert bench.analysis.graph.n_samples == 200 and bench.search.view.figure.axes
+    explanation, verdict = bench.pair.run(a="rain", b="wet")
+    assert "-->" in explanation.headline and verdict.lower > 0
 
 
 if __name__ == "__main__":

@@ -9,9 +9,10 @@ import io
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import ipywidgets as widgets
@@ -33,13 +34,13 @@ from commonentropy.app.analysis import (
 )
 from .report import report_page
 from ..data.codes import Data, Encoded, as_frame
-from ..data.report import brief, counted, listed
+from ..data.report import brief, counted, find_column, listed
 from ..datasets import load_adult
 from ..display.text import html_table
 from ..files.reading import read_table
 from ..graphs.causalgraph import CausalGraph
 from ..graphs.knowledge import Knowledge, constraints_of
-from ..validation import check_integer
+from ..validation import check_choice, check_integer
 from commonentropy.widgets.controls import (
     Controls,
     Html,
@@ -429,7 +430,60 @@ def learn_and_wait(bench: Workbench, knowledge: Knowledge | None) -> CausalGraph
         raise ValueError(view.problem)
     return view.graph
 
-# %% ../../nbs/app/03_workbench.ipynb #5a267984
+# %% ../../nbs/app/03_workbench.ipynb #5ece7695
+def run_data(bench: Workbench, **given: Any) -> None:
+    "Choose a `dataset`, a column of `weights`, a number of `bins`, or other `options` as text."
+    for name in given:
+        check_choice("The setting", name, ["dataset", "weights", "bins", "options"])
+    if given.get("dataset", bench.chosen) != bench.chosen:
+        open_dataset(bench, check_choice("dataset", given["dataset"], bench.datasets))
+    if given.keys() - {"dataset"}:
+        named = [f"{name}={value!r}" for name, value in only(given, ["weights", "bins"]).items()]
+        options = parse_options(bench.choices.typed) | parse_options(", ".join(named))
+        options |= parse_options(given.get("options", ""))
+        bench.choices.typed = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    update(bench)
+    bench.form.refresh()
+
+
+def run_search(
+    bench: Workbench, columns: Collection[Hashable] | None = None, **given: Any
+) -> Analysis | None:
+    "Learn the graph of these columns, with tiers as `tier_1`, `tier_2`, … and the search settings."
+    tiers = {int(name[5:]): given.pop(name) for name in list(given) if name.startswith("tier_")}
+    bench.settings |= {check_choice("The setting", k, SETTING_MENUS): v for k, v in given.items()}
+    if columns is not None and bench.frame is not None:
+        set_all_uses(bench, "left out")
+        for name in columns:
+            set_use(bench, find_column("columns", name, list(bench.frame)), "variable")
+    run_data(bench)
+    bench.learn(Knowledge([tiers[number] for number in sorted(tiers)]) if tiers else None)
+    return bench.analysis
+
+
+def run_pair(bench: Workbench, a: Hashable, b: Hashable) -> tuple[object, object]:
+    "Why the pair has its edge or none, and its verdict or the reason that it has none."
+    if bench.analysis is None:
+        raise ValueError("There is no graph yet: learn one first.")
+    return bench.analysis.judge(a, b)
+
+# %% ../../nbs/app/03_workbench.ipynb #81749555
+@dataclass
+class ScriptStep:
+    "One step for a script: `run` does it, and `view.figure` is the graph after it."
+
+    bench: Workbench
+    action: Callable[..., object]
+
+    def run(self, **settings: object) -> object:
+        return self.action(self.bench, **settings)
+
+    @property
+    def view(self) -> SimpleNamespace:
+        analysis = self.bench.analysis
+        return SimpleNamespace(figure=analysis and analysis.plot().figure)
+
+# %% ../../nbs/app/03_workbench.ipynb #ab14a875
 class Workbench:
     """From a table to a graph that can be questioned and corrected, in a notebook.
 
@@ -460,6 +514,8 @@ class Workbench:
         self.view = GraphWidget(n_tiers=check_integer("n_tiers", n_tiers, 0, 20))
         self.form = Controls(form_actions(self), partial(form_html, self))
         self.upload, self.path = file_pickers(self)
+        self.data, self.search = ScriptStep(self, run_data), ScriptStep(self, run_search)
+        self.pair = ScriptStep(self, run_pair)
         if isinstance(data, str | os.PathLike):
             self.path.value = os.fspath(data)
         elif data is not None:
@@ -471,6 +527,15 @@ class Workbench:
     def graph(self) -> CausalGraph | None:
         "The graph on the screen, if there is one."
         return None if self.view.request is None else self.view.graph
+
+    @property
+    def analysis(self) -> Analysis | None:
+        "That graph with its table, its ranked edges and its verdicts."
+        if not isinstance(self.view.request, tuple):
+            return None
+        request, _ = self.view.request
+        method, rng = request.settings["method"], request.settings["rng"]
+        return Analysis(request.table, self.view.graph, method=method, rng=rng)
 
     def learn(self, knowledge: Knowledge | None = None) -> CausalGraph:
         "Press Learn, after replacing the knowledge if some is given, and wait for the graph."
