@@ -1,5 +1,6 @@
 """What real tables do to a search: recodings, gaps, tiers and designs; and the labels on edges."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -57,6 +58,16 @@ def test_near_copies_keep_a_link_to_their_neighbour():
         copies = [flipped(rng, level, 0.01) for _ in range(2)]
         graph = ce.entropic_pc(np.column_stack([outcome, *copies, *others]))
         assert graph.kind(0, 1) or graph.kind(0, 2), seed
+
+
+@pytest.mark.parametrize("learn", [partial(ce.entropic_pc, review=False), ce.entropic_fci])
+def test_a_copy_in_words_has_the_links_of_the_numbers(learn):
+    grade = np.repeat(np.arange(6), 100)
+    passed = np.tile(np.arange(100), 6) < 41 + 3.5 * grade
+    data = pd.DataFrame({"grade": grade, "name": np.array([*"fbdace"])[grade], "passed": passed})
+    assert learn(data[["name", "passed"]], alpha=0.02).edges.empty
+    graph = learn(data, alpha=0.02)
+    assert graph.kind("grade", "passed") and graph.kind("name", "passed")
 
 
 def test_a_copy_of_an_end_does_not_make_its_edge_faint():

@@ -17,7 +17,12 @@ from .candidates import USUAL_ALPHA, IndependenceRule, Outcome
 from .hidden import orient_pag, second_search
 from .independence import Tester, TestLike
 from .orientation import COLLIDERS, Colliders, ColliderTest, orient_essential
-from .repairs import Corrected, correct_for_missing, restore_cancelled
+from commonentropy.discovery.repairs import (
+    Corrected,
+    correct_for_missing,
+    restore_cancelled,
+    share_among_copies,
+)
 from .review import Review, firm_arrows, review_graph, unreviewed
 from .skeleton import Search, Skeleton, find_skeleton
 from .trust import trust_of
@@ -86,7 +91,7 @@ def repaired(rule: IndependenceRule, skeleton: Skeleton, known: Constraints) -> 
         return Corrected(skeleton, set(), set())
     calibrated = rule.tester.test == "auto"
     if calibrated or rule.tester.determines.any():
-        skeleton = restore_cancelled(rule, skeleton)
+        skeleton = share_among_copies(rule.tester, restore_cancelled(rule, skeleton))
     return correct_for_missing(rule, skeleton, known.required, delete=calibrated)
 
 # %% ../../nbs/discovery/10_pipeline.ipynb #192d9345

@@ -100,6 +100,33 @@ def restore_cancelled(rule: IndependenceRule, skeleton: Skeleton) -> Skeleton:
     again = find_skeleton(Search(rule, max_depth=skeleton.depth, start=reopened), pool_of)
     return replace(again, depth=skeleton.depth, truncated=skeleton.truncated)
 
+# %% ../../nbs/discovery/06_repairs.ipynb #5fc91378
+COPY_IS_LINKED = "a copy of one of the pair keeps its link to the other"
+
+
+def share_among_copies(tester: Tester, skeleton: Skeleton) -> Skeleton:
+    "The skeleton with each deleted edge back that a copy of one of its ends still has."
+    copies = np.argwhere(tester.determines & tester.determines.T).tolist()
+    shown = {
+        (min(x, y), max(x, y))
+        for x, copy in copies
+        for y in np.flatnonzero(skeleton.adjacent[copy]).tolist()
+        if not any(test.separates for test in skeleton.log.get((min(copy, y), max(copy, y)), ()))
+    }
+    if not (lost := shown & skeleton.separating_sets.keys()):
+        return skeleton
+    adjacent, log = skeleton.adjacent.copy(), dict(skeleton.log)
+    for pair in lost:
+        adjacent[pair] = adjacent[pair[::-1]] = True
+        log[pair] = tuple(
+            test._replace(outcome=Outcome.INSEPARABLE, reason=COPY_IS_LINKED)
+            if test.separates
+            else test
+            for test in log[pair]
+        )
+    sets = {pair: found for pair, found in skeleton.separating_sets.items() if pair not in lost}
+    return replace(skeleton, adjacent=adjacent, separating_sets=sets, log=log)
+
 # %% ../../nbs/discovery/06_repairs.ipynb #f6346647
 FEWEST_GAPS = 10  # fewer lost rows cannot make a dependence significant
 MOST_PREDICTORS = 3  # each one multiplies the cells in which a chance must be estimated
