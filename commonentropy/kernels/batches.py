@@ -331,6 +331,3 @@ def probe(algorithm: Algorithm) -> str | None:
     same_joints = np.allclose(fast_joints, plain.joints, rtol=1e-8, atol=1e-50)
     same_measures = np.allclose([fast.entropy, fast.cmi], [plain.entropy, plain.cmi], rtol=0)
     return None if same_joints and same_measures else "the compiled kernel disagrees with it"
-
-# %% ../../nbs/kernels/03_batches.ipynb #5e04c261
-run_batch = run_compiled  # until its callers import it from latentsearch

@@ -77,7 +77,7 @@ def pivot(cost: Integers, point: Integers, tight: Integers, rows: int) -> tuple[
 
 # %% ../../nbs/kernels/04_trees.ipynb #4c05ce64
 @compiled()
-def walk(cost: Integers, binomials: Integers, points: Integers, work: Integers) -> int:
+def walk_trees(cost: Integers, binomials: Integers, points: Integers, work: Integers) -> int:
     "Fill `points`, whose first entry is the start, and return how many were found; 0 on a tie."
     m, n = cost.shape
     queue, seen, tight, forks, degrees = work[0], work[1], work[2], work[3], work[4][:m]
@@ -118,7 +118,7 @@ def vertices(cost: Integers) -> Integers | None:
     work = np.zeros((5, max(count, m, n)), np.int64)
     start = work[0, 0] = count - 1
     points[start, :m] = (cost - cost[0]).min(axis=1)
-    found = walk(np.ascontiguousarray(cost), binomials, points, work)
+    found = walk_trees(np.ascontiguousarray(cost), binomials, points, work)
     return points if found == count else None
 
 # %% ../../nbs/kernels/04_trees.ipynb #e9900a19
