@@ -18,14 +18,14 @@ from ..latentsearch import PAPER_MAX_CMI
 from ..validation import Array
 
 # %% ../../nbs/verdicts/01_noise.ipynb #7dacee5b
-LARGE_MEAN, COUNTS_SUMMED = 30, 90  # a count with a mean under 30 all but never reaches 90
+MEAN_FOR_TAYLOR, COUNTS_SUMMED = 30, 90  # a count with a mean under 30 all but never reaches 90
 
 
 def mean_terms(row: float, columns: Array, total: float) -> Array:
     "E[2K ln(K/μ)] for the cells of one row, given its total and those of the columns."
     means = row * columns / total
     terms = (1 - row / total) * (1 - columns / total) * (1 + 1 / (6 * means))
-    few = means < LARGE_MEAN
+    few = means < MEAN_FOR_TAYLOR
     c = columns[few, None]
     k = np.maximum(0, row + c - total) + np.arange(COUNTS_SUMMED)
     rise = np.maximum((row - k) * (c - k), 1e-300) / ((k + 1) * (total - row - c + k + 1))

@@ -41,7 +41,7 @@ PLANS = [*FROM_ROWS, *FROM_RANDOM_PATCHES, WITH_TWO_STATES]
 
 # %% ../../nbs/verdicts/02_steering.ipynb #6a92a99f
 MOST_STATES = 66
-LEAST_GAP, LARGEST_GAP = 1e-6, 0.7  # a single empty cell would make the gap 1
+LEAST_RARE_GAP, LARGEST_RARE_GAP = 1e-6, 0.7  # a single empty cell would make the gap 1
 DECAY, MOST_DECAYS = 0.7, 10
 TRACE, SPARE_WEIGHT = 0.01, 0.05
 
@@ -50,7 +50,7 @@ def patched_starts(p: Array, rng: np.random.Generator) -> Starts:
     "One start for each plan, with the background as state 0; `p` is wide, with no empty line."
     x, y = p.sum(axis=1), p.sum(axis=0)
     runs, k, background = len(PLANS), min(len(x) + 2, MOST_STATES), np.outer(x, y)
-    gap = float(np.clip(1 - np.min(p / x[:, None] / y), LEAST_GAP, LARGEST_GAP))
+    gap = float(np.clip(1 - np.min(p / x[:, None] / y), LEAST_RARE_GAP, LARGEST_RARE_GAP))
     rare = np.array([plan.rare_mass * (gap if plan.in_gaps else 1) for plan in PLANS])
 
     xz, yz = (side[:, None] * rng.exponential(size=(runs, len(side), k)) ** 2 for side in (x, y))
