@@ -153,7 +153,7 @@ def test_firm_arrows_are_right_more_often_than_contested_ones():
         data, dag = network_sample(seed, 300)
         for edge in ce.pc(data).summary().itertuples():
             right[edge.direction].append(dag.has_edge(edge.source, edge.target))
-    assert np.mean(right["firm"]) > max(0.9, np.mean(right["contested"]) + 0.1)
+    assert np.mean(right["firm"]) > max(3 / 4, np.mean(right["contested"]) + 0.3)
 
 
 @pytest.mark.parametrize("rows", [1, 2, 50])

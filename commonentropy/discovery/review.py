@@ -7,9 +7,8 @@ __all__ = []
 
 # %% ../../nbs/discovery/09_review.ipynb #d5422cdd
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Set
+from collections.abc import Hashable, Iterable, Iterator, Sequence, Set
 from dataclasses import replace
-from functools import partial
 from itertools import chain, combinations, groupby
 from typing import NamedTuple
 
@@ -44,7 +43,6 @@ from ..validation import Array, Integers, NodePair
 
 # %% ../../nbs/discovery/09_review.ipynb #2178bab3
 ARROW_ODDS = 0.7  # times the share of pairs that have an edge
-
 KEPT_BONUS, LONE_PARENT_COST, REQUIRED_BONUS = 1.5, 1.0, 100.0  # in nats
 
 
@@ -80,11 +78,14 @@ def quick_p_values(scorer: Scorer, tester: Tester, queries: Integers) -> Array:
     return upper_tail(measures.g2, measures.df)
 
 
-def for_each(function: Callable[[Integers], Array], queries: Iterable[Query]) -> dict[Query, float]:
-    "Apply a function of batches to queries of any sizes."
-    batches = [list(alike) for _, alike in groupby(sorted(queries, key=len), key=len)]
-    answers = (zip(batch, function(np.array(batch)).tolist(), strict=True) for batch in batches)
-    return dict(chain.from_iterable(answers))
+def quick_tests(scorer: Scorer, tester: Tester, queries: list[Query]) -> dict[Query, float]:
+    "The same for queries of any sizes."
+    p_values: dict[Query, float] = {}
+    for _, alike in groupby(sorted(queries, key=len), key=len):
+        batch = list(alike)
+        found = quick_p_values(scorer, tester, np.array(batch))
+        p_values.update(zip(batch, found.tolist(), strict=True))
+    return p_values
 
 # %% ../../nbs/discovery/09_review.ipynb #c6d9c92a
 UNRELATED = 0.1
@@ -138,9 +139,8 @@ FIRST_ROOM, SECOND_ROOM = 6, 8
 
 def parents_in(sample: GraphSample, node: int, least_chance: float) -> list[int]:
     "The node's parents in the best graph drawn, without those of small chance."
-    parents: list[int] = np.flatnonzero(
-        sample.best[:, node] & (sample.edges[node] > least_chance)
-    ).tolist()
+    likely = sample.edges[node] > least_chance
+    parents: list[int] = np.flatnonzero(sample.best[:, node] & likely).tolist()
     return parents
 
 
@@ -155,9 +155,7 @@ def p_values_given_parents(
         parents = parents_in(first, child, IN_PLAY)
         queries += [(child, other, *parents) for other in heard.tolist()]
     p_values = np.ones(in_play.shape)
-    for (x, y, *_), p_value in for_each(
-        partial(quick_p_values, weigher.scorer, tester), queries
-    ).items():
+    for (x, y, *_), p_value in quick_tests(weigher.scorer, tester, queries).items():
         p_values[x, y] = p_value
     return np.asarray(np.minimum(p_values, p_values.T).round(9))
 
@@ -170,19 +168,17 @@ def weigh_graphs(
     if isinstance(scorer, LinearScorer) and len(adjacent) - 1 <= scorer.affordable(0, []):
         return weigher.draw(np.full(adjacent.shape, FIRST))
     associated = weigher.marginal_p < ASSOCIATED
-    first = weigher.draw(
-        FIRST * adjacent + associated * weigher.information, FIRST_ROOM, WALKS // 2
-    )
+    priority = FIRST * adjacent + associated * weigher.information
+    first = weigher.draw(priority, FIRST_ROOM, WALKS // 2)
+
     in_play = adjacent | (first.edges > IN_PLAY)
     p_values = p_values_given_parents(tester, weigher, first, in_play)
     still_dependent = p_values < ASSOCIATED
-    p_values[associated] = np.minimum(p_values, ASSOCIATED * (2 - weigher.information / FIRST))[
-        associated
-    ]
-    suggested = np.where(p_values < WORTH_HEARING, 1 - p_values, 0) + FIRST * still_dependent
-    return weigher.draw(
-        np.where(in_play, 2 * FIRST + first.edges + first.arrows, suggested), SECOND_ROOM
-    )
+    of_associates = ASSOCIATED * (2 - weigher.information / FIRST)  # information breaks the tie
+    p_values = np.where(associated, np.minimum(p_values, of_associates), p_values)
+    priority = np.where(p_values < WORTH_HEARING, 1 - p_values, 0) + FIRST * still_dependent
+    priority = np.where(in_play, 2 * FIRST + first.edges + first.arrows, priority)
+    return weigher.draw(priority, SECOND_ROOM)
 
 # %% ../../nbs/discovery/09_review.ipynb #9302ec1f
 WANTED, REAL_CHANCE, LEEWAY = 0.45, 0.05, 10
@@ -234,14 +230,11 @@ def judge_proposals(
         both = [(*pair, *sorted(set(parents_in(sample, end, WANTED)) - set(pair))) for end in pair]
         if all(len(query) - 2 <= largest and binned.isdisjoint(query) for query in both):
             asked[pair] = both
-    answers = judge_all(
-        test.rule, set(chain.from_iterable(asked.values())), test.rule.has_own_checks
-    )
+    queries = set(chain.from_iterable(asked.values()))
+    answers = judge_all(test.rule, queries, checked=test.rule.has_own_checks)
     if isinstance(scorer, TableScorer):
         absent = [query for query in answers if not skeleton.adjacent[query[:2]]]
-        for query, p_value in for_each(
-            partial(quick_p_values, scorer, test.rule.tester), absent
-        ).items():
+        for query, p_value in quick_tests(scorer, test.rule.tester, absent).items():
             answers[query] = answers[query]._replace(p_value=p_value)
     proposals: dict[NodePair, Judgement | None] = {}
     for pair, both in asked.items():
@@ -299,6 +292,12 @@ def collider_shares(sample: GraphSample, triples: list[Triple]) -> dict[Triple, 
     }
 
 
+def touches(triple: Triple, pairs: Set[NodePair]) -> bool:
+    "Whether one of a triple's two edges is among these pairs, either way round."
+    a, b, c = triple
+    return not pairs.isdisjoint({(a, b), (b, a), (b, c), (c, b)})
+
+
 def orient_by_score(
     test: ColliderTest, known: Constraints, sample: GraphSample, binned: Set[int]
 ) -> Orientation:
@@ -306,9 +305,13 @@ def orient_by_score(
     graph = orient_by_knowledge(test.skeleton.adjacent, known, hidden=False)
     by_tests = test(unshielded_triples(test.skeleton.adjacent))  # -ln p, for a collider
     clear = {t: weight for t, weight in by_tests.items() if weight > -math.log(CLEAR_COLLIDER)}
-    scored = [
-        t for t in by_tests if test.method == "auto" and t not in clear and binned.isdisjoint(t)
-    ]
+    denied = {
+        (a, b)
+        for a, b in known.required
+        if any(each.separates for each in test.skeleton.log.get((min(a, b), max(a, b)), ()))
+    }
+    scored = [t for t in by_tests if test.method == "auto" and t not in clear]
+    scored = [t for t in scored if binned.isdisjoint(t) and not touches(t, denied)]
     shares = collider_shares(sample, scored)
     by_score = {t: share if share > COLLIDER_SHARE else -1 for t, share in shares.items()}
     rest = {t: weight for t, weight in by_tests.items() if t not in clear and t not in shares}
