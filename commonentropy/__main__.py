@@ -266,7 +266,7 @@ def as_flag(name: str, value: object = ...) -> str:
 
 # %% ../nbs/main.ipynb #35ee83d4
 STORY = [
-    "--roots age sex race native-country --sinks salary --min-strength 0.02 --verdicts 3",
+    "--roots age sex race native-country --sinks salary --min-strength 0.015 --verdicts 3",
     "--effect education salary --treated Bachelors --control HS-grad --given age sex",
 ]
 ASK_NOTHING = {"output", "overwrite", "quiet", "jobs", "seed"}
