@@ -302,6 +302,11 @@ def execute_notebook(path: Path) -> list[str]:
         coalesce_streams=True,
     ).execute()
     notebook.metadata = metadata
+    for cell in notebook.cells:  # a finished progress bar leaves a blank line of errors
+        if "outputs" in cell:
+            cell.outputs = [
+                output for output in cell.outputs if not output.get("text", "").isspace()
+            ]
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     for output in outputs:  # a widget without its kernel shows an error, so keep its stand-in
         output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
