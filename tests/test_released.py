@@ -121,9 +121,12 @@ def test_a_changed_signature_is_noticed():
             assert_calls_still_work("f", released, arguments(changed))
 
 
-def test_a_graph_saved_by_the_first_release_opens_whole():
-    stored = json.loads((FILES / "graph_v1.json").read_text(encoding="utf-8"))
-    graph = ce.CausalGraph.from_json(FILES / "graph_v1.json")
+@pytest.mark.parametrize("name", ["graph_v1.json", "graph_v2.json", "graph_c78b39d.json"])
+def test_a_graph_saved_by_a_release_opens_whole(name):
+    stored = json.loads((FILES / name).read_text(encoding="utf-8"))
+    graph = ce.CausalGraph.from_json(FILES / name)
+    saved_again = json.loads(graph.to_json())
+    assert all(saved_again[key] == stored[key] for key in stored.keys() - {"version"})
     assert list(graph.edges) == ["source", "target", "kind", "p_value", "rows"]
     assert graph.edges.iloc[:, 2:].to_numpy().tolist() == [edge[2:] for edge in stored["edges"]]
     assert (graph.method, graph.settings) == (stored["method"], stored["settings"])
