@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .data.codes import Bins, Data, Weights, encode
 from .discovery.independence import TestLike
 from .discovery.orientation import Colliders
-from .discovery.pipeline import learn, repeatable
+from .discovery.pipeline import fci_steps, learn, repeatable
 from .entropicpc import PaperConstants, entropic_method
 from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph
@@ -83,8 +83,8 @@ def entropic_fci(
     )
     return learn(
         chosen,
+        fci_steps,
         name="EntropicFCI-C" if conservative else "EntropicFCI",
-        hidden=True,
         selection_bias=selection_bias,
         knowledge=knowledge,
         max_depth=max_depth,

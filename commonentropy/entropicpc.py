@@ -26,9 +26,28 @@ from commonentropy.discovery.candidates import (
     pair_ceiling,
     pair_counts,
 )
+from .discovery.completion import notices_on_gaps
+from commonentropy.discovery.consensus import (
+    consensus_order,
+    likely_links,
+    link_probabilities,
+    orient_by_order,
+    tested_given_parents,
+)
 from .discovery.independence import Tester, TestLike
-from .discovery.orientation import Colliders
-from .discovery.pipeline import SearchMethod, learn, repeatable
+from .discovery.orientation import Colliders, orient_essential
+from .discovery.originals import facing_right, settle_columns
+from commonentropy.discovery.pipeline import (
+    Findings,
+    SearchMethod,
+    SearchOptions,
+    collider_test,
+    learn,
+    new_search,
+    pc_steps,
+    repeatable,
+)
+from .discovery.scores import Score
 from commonentropy.discovery.skeleton import (
     Neighbours,
     Search,
@@ -38,6 +57,13 @@ from commonentropy.discovery.skeleton import (
     skeleton_with,
     starting_pairs,
 )
+from commonentropy.discovery.weighing import (
+    draw_graphs,
+    first_candidates,
+    next_candidates,
+    prior_log_odds,
+    propose,
+)
 from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph, Setting
 from .graphs.knowledge import Knowledge
@@ -45,7 +71,7 @@ from .information import simpler_entropy
 from .kernels.counting import Measures
 from .latentsearch import PAPER_MAX_CMI, check_betas, check_states, paper_estimate
 from .parallel import Progress, on_threads
-from .separators import CHECKS, Check, CheckedRule, within_budget
+from .separators import CHECKS, Check, CheckedRule, default_alpha, within_budget
 from commonentropy.validation import (
     Integers,
     NodePair,
@@ -103,6 +129,35 @@ def neighbours_by(edges: Iterable[NodePair]) -> Neighbours:
         neighbours[x].add(y)
         neighbours[y].add(x)
     return neighbours
+
+# %% ../nbs/07_entropicpc.ipynb #1d7a5348
+def search_then_score(method: SearchMethod, request: SearchOptions) -> Findings:
+    "The default EntropicPC."
+    rule, tester, known = method.rule, method.rule.tester, request.known
+    columns = settle_columns(tester, known)  # 1
+
+    search, in_full = new_search(rule, request), rule.keeps_its_edges or rule.as_published
+    proposal = method.find_skeleton(search) if in_full else propose(search, columns)  # 2
+
+    leniency = rule.alpha / default_alpha(tester.n_samples)
+    log_odds = prior_log_odds(tester, columns, proposal, known, leniency)
+    score = Score(tester, columns, proposal.adjacent, log_odds)
+    graphs = draw_graphs(score, first_candidates(score), request.progress)  # 3
+    graphs = draw_graphs(score, next_candidates(score, graphs), request.progress)
+
+    probabilities = link_probabilities(graphs, columns, known)
+    links = likely_links(probabilities, columns)  # 4
+    if rule.keeps_its_edges:
+        links |= proposal.adjacent
+    order = consensus_order(links, graphs, known, columns.ranking)
+
+    skeleton = tested_given_parents(rule, proposal, links, order, columns, request.max_depth)  # 5
+    if request.colliders == "auto":
+        oriented = orient_by_order(links, order, known)
+    else:
+        oriented = orient_essential(collider_test(rule, skeleton, request), known)
+    notices = notices_on_gaps(tester, links, rule.alpha)
+    return Findings(skeleton, *oriented, notices, links=probabilities, arrows=graphs.arrows)
 
 # %% ../nbs/07_entropicpc.ipynb #d3f72623
 @dataclass(frozen=True)
@@ -218,25 +273,28 @@ def entropic_method(
     rng: Seed,
     n_jobs: int | None,
     constants: PaperConstants,
+    proposes: bool = False,
 ) -> SearchMethod:
     "Check the options of an entropic learner, and build its rule."
     settings: dict[str, Setting] = {"method": check_choice("method", method, ("auto", "paper"))}
     conservative, generator = check_flag("conservative", conservative), check_rng(rng)
     usual: TestLike = "auto" if method == "auto" or encoded.has_design else "g2"
-    tester = Tester(encoded, usual if test is None else test, n_jobs)
+    test = usual if test is None else test
+    tester = Tester(facing_right(encoded) if method == test == "auto" else encoded, test, n_jobs)
     if method == "auto":
         for name, published in vars(PaperConstants()).items():
             if not np.array_equal(getattr(constants, name), published):
                 raise ValueError(f'{name} is a constant of the paper; it needs method="paper".')
+        alpha = default_alpha(tester.n_samples) if alpha is None and proposes else alpha
         checked = CheckedRule(tester, alpha, checks, conservative)
         names = ", ".join(name for name, _, _ in checked.checks) or "none"
-        return SearchMethod(checked, settings | {"alpha": checked.alpha, "checks": names})
+        return SearchMethod(encoded, checked, settings | {"alpha": checked.alpha, "checks": names})
     if checks is not None:
         raise ValueError('checks belongs to method="auto"; leave it out with method="paper".')
     alpha, seed = USUAL_ALPHA if alpha is None else alpha, int(generator.integers(2**63))
     rule = PaperRule(tester, alpha, conservative, constants, seed)
     settings |= {"alpha": rule.alpha, **constants.settings()}
-    return SearchMethod(rule, settings, "separating-set", rule.find_skeleton)
+    return SearchMethod(encoded, rule, settings, "separating-set", rule.find_skeleton)
 
 # %% ../nbs/07_entropicpc.ipynb #55ecd89f
 @repeatable
@@ -266,34 +324,37 @@ def entropic_pc(
     n_jobs: int | None = -1,
     progress: Progress = None,
 ) -> CausalGraph:
-    """Learn an essential graph by PC, believing only sets that can be a pair's common variable.
+    """Learn an essential graph: a checked PC search proposes links, and a score decides.
 
     Like `pc`, it assumes that no hidden variable affects two columns; `entropic_fci` does not.
 
     Parameters
     ----------
-    data, max_depth, knowledge, weights, survey_weights, groups, bins, n_jobs, progress
-        As for `pc`. Without `max_depth`, a search that would explode tries only the
-        most promising sets, or for "paper" stops, with a notice.
+    data, knowledge, weights, survey_weights, groups, bins, n_jobs, progress
+        As for `pc`.
+    max_depth : int, optional
+        The largest set that a test is given. By default links are proposed by single columns.
+        Where the tests decide, a search that would explode is cut short, with a notice.
     method : "auto" or "paper"
-        Our checks on a separating set, or Algorithm 3 of Kocaoglu et al. (2020). The paper's
-        experiments also use ``test="g2-pcalg"``.
+        Our version, or Algorithm 3 of Kocaoglu et al. (2020). The paper's experiments also use
+        ``test="g2-pcalg"``.
     test : str or callable, optional
         As for `pc`. By default "auto" uses the calibrated test "auto", and "paper" uses "g2".
     conservative : bool
-        EntropicPC-C: keep an edge for good once a set for it is refused.
+        EntropicPC-C: keep an edge for good once a set for it is refused, whatever the score.
     alpha : float, optional
         One level for every test. By default "paper" uses 0.05, and "auto" a level that falls with
-        the number of rows and columns.
+        the number of rows. A higher level also makes the score readier to keep a link.
     checks : list of names and functions, optional
         For "auto": the checks to apply, by default "carries", "needed" and "entropy"; there are
         also "trivial" and "reproduces". A function gets one `Candidate`, a set that the test has
-        let through, and returns True if it may separate the pair.
+        let through, and returns True if it may separate the pair. The edges that it keeps stay.
     review : bool, optional
-        After the search, weigh the edges against each other by a score, and add or delete one if a
-        test agrees. The score also helps with directions. By default only "auto" does.
+        Let the score decide, and measure `probabilities`. By default only "auto" does. With
+        False, or with a `test` of your own, the tests decide.
     colliders : str, optional
-        As for `pc`. By default "auto" uses "auto", and "paper" uses "separating-set".
+        As for `pc`, except that under the score "auto" takes the directions from the graphs
+        drawn. By default "auto" uses "auto", and "paper" uses "separating-set".
     empty_set_ratio, inseparable_ratio : float
         For "paper", as shares of min(H(X), H(Y)): the entropy credited to the empty set, and the
         common entropy from which a refused set ends the search for the pair.
@@ -312,6 +373,8 @@ def entropic_pc(
         read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
     )
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
+    scored = method == "auto" if review is None else check_flag("review", review)
+    scored &= not callable(test)
     chosen = entropic_method(
         encoded,
         method=method,
@@ -322,12 +385,12 @@ def entropic_pc(
         rng=rng,
         n_jobs=n_jobs,
         constants=constants,
+        proposes=scored and not conservative,
     )
-    reviewed = method == "auto" if review is None else check_flag("review", review)
     return learn(
-        chosen._replace(settings={**chosen.settings, "review": reviewed}),
+        chosen._replace(settings={**chosen.settings, "review": scored}),
+        search_then_score if scored else pc_steps,
         name="EntropicPC-C" if conservative else "EntropicPC",
-        review=reviewed,
         knowledge=knowledge,
         max_depth=max_depth,
         colliders=colliders,

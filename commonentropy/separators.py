@@ -8,7 +8,6 @@ __all__ = []
 # %% ../nbs/06_separators.ipynb #75b56cfe
 import math
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -27,7 +26,7 @@ from commonentropy.discovery.candidates import (
 )
 from .discovery.independence import Tester
 from .kernels.counting import Measures
-from .validation import Array, Integers, check_choice
+from .validation import Integers, check_choice
 
 # %% ../nbs/06_separators.ipynb #e313fd89
 def has_enough_entropy(candidate: Candidate) -> bool:
@@ -76,19 +75,11 @@ def is_not_trivial(candidate: Candidate, exchange: Exchange) -> bool:
 # %% ../nbs/06_separators.ipynb #b9a96dc6
 ALPHA_TIMES_ROOT_N = 0.2
 NARROW_TABLE = 6  # columns
-LINKED_SHARE = 1 / 3
-LENIENCY = 10
 
 
 def default_alpha(n_samples: float) -> float:
     "The level for a sample of this size."
     return min(USUAL_ALPHA, ALPHA_TIMES_ROOT_N / math.sqrt(n_samples))
-
-
-def marginal_levels(alpha: float, n_columns: int) -> tuple[float, float]:
-    "The levels for the empty set: for any pair, and for a column's most significant partner."
-    strict = alpha * min(1, NARROW_TABLE / n_columns)
-    return strict, min(LENIENCY * strict, USUAL_ALPHA)
 
 # %% ../nbs/06_separators.ipynb #a4565ac2
 SMALL_WORK, LARGE_WORK = 1e8, 5e9  # rows counted; the kernels do some 1e8 to 1e9 a second
@@ -169,7 +160,7 @@ class CheckedRule(IndependenceRule):
         super().__init__(tester, default_alpha(tester.n_samples) if alpha is None else alpha)
         self.adaptive, self.checks = alpha is None, named_checks(checks)
         ours = [check for check, _ in CHECKS.values()]
-        self.has_own_checks = any(check not in ours for _, check, _ in self.checks)
+        self.keeps_its_edges = conservative or any(c not in ours for _, c, _ in self.checks)
         self.selects_forward = not callable(tester.test)
         self.refusal = Outcome.INSEPARABLE if conservative else Outcome.OVERRULED
 
@@ -181,16 +172,10 @@ class CheckedRule(IndependenceRule):
             batch = CandidateBatch(self, queries, measures, judgements)
             run_checks(batch, places, [check[1:] for check in self.checks], self.refusal)
 
-    def level(self, queries: Integers, p_values: Array) -> float | Array:
-        if not self.adaptive or queries.shape[1] > 2:
-            return self.alpha
-        strict, lenient = marginal_levels(self.alpha, len(self.tester.names))
-        in_between = (strict < p_values) & (p_values <= lenient)
-        if not in_between.any() or np.mean(self.least_p_values <= strict) <= LINKED_SHARE:
-            return strict
-        least = self.least_p_values[queries].max(axis=1)
-        best_partner = np.isclose(p_values, least, rtol=1e-9, atol=0) | (p_values < least)
-        return np.where(best_partner, lenient, strict)
+    def level(self, queries: Integers) -> float:
+        if self.adaptive and queries.shape[1] == 2:
+            return self.alpha * min(1, NARROW_TABLE / len(self.tester.names))
+        return self.alpha
 
     def can_try_all(self, depth: int, n_tests: int) -> bool:
         cost = n_tests * relative_cost(self.tester, depth)
@@ -198,10 +183,3 @@ class CheckedRule(IndependenceRule):
 
     def affordable(self, depth: int, n_tests: int, fruitful: bool) -> bool:
         return within_budget(self.tester.n_samples, depth, n_tests, fruitful)
-
-    @cached_property
-    def least_p_values(self) -> Array:
-        "For each column, the p-value of its most significant partner."
-        tester, least = self.tester, np.ones(len(self.tester.names))
-        np.minimum.at(least, tester.pairs, tester.marginal_dependence.p_value[:, None])
-        return least

@@ -65,7 +65,7 @@ def test_a_file_of_version_1_still_loads():
     assert graph.knowledge.tiers == ((("wave", 1),), ("rain",))
     assert graph.conflicts and graph.untestable == (("rain", "é"),)
     assert graph.explain("rain", 2).tests.outcome.tolist() == ["separates"]
-    added = {"version": 2, "roots": [], "sinks": []}
+    added = {"version": 3, "roots": [], "sinks": [], "probabilities": None}
     assert json.loads(graph.to_json()) == json.loads(SAVED.read_bytes()) | added
     assert graph.summary().strength.isna().all() and graph.summary().support.isna().all()
     assert "firm" not in set(graph.summary().direction) and "bits" not in str(graph)
@@ -75,10 +75,21 @@ def test_a_file_of_version_2_still_loads():
     file = SAVED.with_name("graph_v2.json")
     graph = ce.CausalGraph.from_json(file)
     assert graph.knowledge == ce.Knowledge(roots=["season"], sinks=["slippery"])
-    second = graph.summary().iloc[1].tolist()
+    second = graph.summary().drop(columns="probability").iloc[1].tolist()
     assert second == ["season", 2, "-->", pytest.approx(0.188, abs=5e-4), "firm", "given", ""]
     assert list(graph.edges) == ["source", "target", "kind", "p_value", "rows"]
-    assert json.loads(graph.to_json()) == json.loads(file.read_bytes())
+    added = {"version": 3, "probabilities": None}
+    assert json.loads(graph.to_json()) == json.loads(file.read_bytes()) | added
+    assert graph.probabilities.isna().all(axis=None) and graph.summary().probability.isna().all()
+
+
+def test_a_file_of_version_3_still_loads():
+    file = SAVED.with_name("graph_v3.json")
+    graph, stored = ce.CausalGraph.from_json(file), json.loads(file.read_bytes())
+    assert json.loads(graph.to_json()) == stored
+    assert graph.probabilities.to_numpy().sum() == 2 * sum(p for _, _, p in stored["probabilities"])
+    assert graph.probabilities.loc["wet", "slippery"] == 1
+    assert graph.summary().probability.between(0.5, 1).all()
 
 
 @pytest.fixture
@@ -112,7 +123,7 @@ def test_a_dense_graph_draws_its_strongest_edges_and_says_so(dense, min_strength
 
 @pytest.mark.filterwarnings("ignore:::pydot")
 def test_printouts_and_exports_agree_with_the_summary(dense, tmp_path):
-    summary = dense.summary().set_index(["source", "target"]).drop(columns="kind")
+    summary = dense.summary().set_index(["source", "target"]).loc[:, "strength":"caveat"]
     dense.to_csv(tmp_path / "edges.csv")
     saved = pd.read_csv(tmp_path / "edges.csv", index_col=[0, 1], keep_default_na=False)
     (dot,), arcs, dag = (
@@ -144,7 +155,9 @@ def test_a_weak_edge_does_not_pass_for_a_missing_one_in_a_comparison(dense):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
+        ({"probabilities": [[0, 1, 1.5]]}, "damaged"),
+        ({"probabilities": [[0, 9, 0.5]]}, "damaged"),
         ({"format": "other"}, "not a saved graph"),
         ({"edges": [[0, 9, "-->", 0.1, 5]]}, "damaged"),
         ({"edges": [[0, 1, "=>", 0.1, 5]]}, "damaged"),

@@ -153,10 +153,10 @@ def test_each_check_alone_refuses_a_false_separator(check):
     assert CheckedRule(tester, checks=[check])(0, 1, [2]).reason == CHECKS[check][1]
 
 
-def test_a_table_with_one_hidden_cause_of_everything_ends_with_a_notice():
+def test_a_full_search_of_a_table_with_one_hidden_cause_ends_with_a_notice():
     rng = np.random.default_rng(0)
     answers = np.clip(np.rint(rng.normal(size=(1000, 1)) + rng.normal(0, 0.8, (1000, 40))), -2, 2)
-    graph = ce.entropic_pc(answers.astype(int))
+    graph = ce.entropic_pc(answers.astype(int), review=False)
     assert any("max_depth" in notice for notice in graph.notices)
 
 

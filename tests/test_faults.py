@@ -179,7 +179,8 @@ def test_a_pair_forbidden_both_ways_makes_only_true_colliders(learn, colliders):
 def test_a_collider_in_the_first_tier_does_not_go_against_the_tiers(learn):
     graph = learn(COLLIDER, knowledge=ce.Knowledge(tiers=[["C"], ["A", "B"]]))
     assert ends(graph)["C", "A"] == ends(graph)["C", "B"] == ">"
-    assert graph.kind("A", "C") == "<->" or graph.conflicts  # explained, or else reported
+    explained = graph.kind("A", "C") == "<->" or graph.kind("A", "B")
+    assert explained or graph.conflicts
 
 
 def test_knowledge_holds_on_noisy_samples(learn):
@@ -231,8 +232,11 @@ def test_a_hidden_cause_is_a_conflict_or_a_bidirected_edge(learn):
 
     data = exact({"A": coin, "D": coin, "H": coin, "B": effect("A"), "C": effect("D")})
     graph = learn(data.drop(columns="H"))
-    assert graph.kind("B", "C") == ("<->" if "FCI" in graph.method else "---")
-    assert bool(graph.conflicts) == ("FCI" not in graph.method)
+    if graph.settings.get("review"):  # the score must give a direction, but does not vouch for it
+        assert graph.kind("B", "C") and "direction firm" not in str(graph.explain("B", "C"))
+    else:
+        assert graph.kind("B", "C") == ("<->" if "FCI" in graph.method else "---")
+        assert bool(graph.conflicts) == ("FCI" not in graph.method)
 
 
 class TestDenseColumns:

@@ -231,7 +231,7 @@ def test_a_graph_is_learned_again_with_its_own_options():
     assert again.kind("a", "b") == "-->" and again._learn_again().kind("a", "b") == "-->"
 
 
-@pytest.mark.parametrize("learn", ENTROPIC)
+@pytest.mark.parametrize("learn", [partial(ce.entropic_pc, review=False), ce.entropic_fci])
 def test_forward_selection_finds_large_separating_sets(learn, monkeypatch):
     rng = np.random.default_rng(0)
     causes = rng.random((4, 20_000)) < 0.5

@@ -347,11 +347,17 @@ class Encoded:
     numbers: Mapping[int, Array] = field(default_factory=dict)  # each row's value before binning
     survey: bool = False  # whether the weights are survey weights
     groups: Integers | None = None
+    rules: Mapping[int, BinningRule] = field(default_factory=dict)  # how each number was binned
 
     @property
     def states(self) -> NDArray[np.int64]:
         "The number of levels of each column."
         return np.array([len(levels) for levels in self.levels], dtype=np.int64)
+
+    @property
+    def row_weights(self) -> Array:
+        "How many observations each row stands for."
+        return np.ones(self.codes.shape[1]) if self.weights is None else self.weights
 
     @property
     def n_samples(self) -> float:
@@ -654,7 +660,8 @@ def encode_sample(sample: Sample, bins: Bins) -> tuple[Encoded, list[Note]]:
     table = Encoded(codes, names, tuple(levels), sample.weights, orders=orders, numbers=numbers)
     notes = [*sample.notes, *(note for column in columns for note in column.notes)]
     notes += table_notes(sample, table, columns)
-    return replace(table, survey=sample.survey, groups=sample.groups), notes
+    rules = {i: own.get(i, general) for i in numbers}
+    return replace(table, survey=sample.survey, groups=sample.groups, rules=rules), notes
 
 # %% ../../nbs/data/04_codes.ipynb #747e24ad
 def encode(

@@ -183,7 +183,7 @@ class IndependenceRule:
 
     as_published = False  # True for the paper's rules, which get none of our later additions
     selects_forward = False  # whether `can_try_all` ever says no
-    has_own_checks = False  # whether the user wrote one of the checks
+    keeps_its_edges = False  # whether the user has asked that no score delete an edge
 
     def __init__(self, tester: Tester, alpha: float = USUAL_ALPHA) -> None:
         self.tester = tester
@@ -193,7 +193,7 @@ class IndependenceRule:
     def test(self, queries: Integers) -> tuple[Measures, Judgements]:
         "What the counts say about each query, and what the test makes of it."
         (p_values, z, excess, rows), measures = run_tests(self.tester, queries)
-        independent = p_values > self.level(queries, p_values)
+        independent = p_values > self.level(queries)
         if measures is None:
             measures = measure_some(self.tester, queries, independent | self.as_published)
         outcome = independent.astype(np.int64)
@@ -208,7 +208,7 @@ class IndependenceRule:
         self.examine(queries, measures, judgements)
         return judgements
 
-    def level(self, queries: Integers, p_values: Array) -> float | Array:
+    def level(self, queries: Integers) -> float:
         "What each p-value must exceed."
         return self.alpha
 

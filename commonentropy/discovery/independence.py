@@ -79,9 +79,8 @@ def ranked_table(encoded: Encoded) -> Ranked:
             normal_scores[i] = means_by_code(ndtri(ranks), codes[i], RANK_STEPS, encoded.weights)
         elif states[i] > 2:
             normal_scores[i] = ndtri(encoded.level_ranks(i))
-    ones = np.ones(encoded.codes.shape[1])
-    weights = ones if encoded.weights is None else encoded.weights
-    copies = ones if encoded.has_design else weights
+    weights = encoded.row_weights
+    copies = np.ones(len(weights)) if encoded.has_design else weights
     numeric = frozenset(encoded.numbers)
     return Ranked(codes, states, normal_scores, numeric, weights, copies, encoded.groups)
 

@@ -106,7 +106,7 @@ class ColliderTest:
 def voting_sets(test: ColliderTest, pairs: set[NodePair]) -> dict[NodePair, list[Judgement]]:
     "For each pair that has no edge, the separating sets that get a say."
     skeleton, everyone = test.skeleton, test.method in ("majority", "conservative")
-    asked = {pair for pair in pairs - skeleton.untestable if everyone or pair not in skeleton.log}
+    asked = pairs - skeleton.untestable - (set() if everyone else skeleton.separating_sets.keys())
     more = all_separating_sets(
         test.rule, skeleton, asked, max_depth=test.max_depth, progress=test.progress
     )

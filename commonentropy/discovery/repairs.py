@@ -192,7 +192,7 @@ def chance_of_being_complete(
     encoded: Encoded, gappy: Sequence[int], predictors: dict[int, list[int]]
 ) -> Array | None:
     "Each complete row's chance of having the `gappy` columns, 0 for the others; or None."
-    weights = np.ones(encoded.codes.shape[1]) if encoded.weights is None else encoded.weights
+    weights = encoded.row_weights
     chance, recorded = np.ones(len(weights)), {i: encoded.codes[i] >= 0 for i in gappy}
     for column in sorted(gappy, key=lambda i: (-recorded[i].sum(), repr(encoded.names[i]))):
         kinds, so_far = kinds_of_rows(encoded, predictors[column]), weights * (chance > 0)
@@ -211,7 +211,7 @@ def chance_of_being_complete(
 def weighted_by(encoded: Encoded, factors: Array) -> Encoded:
     "The rows whose factor is positive, with survey weights multiplied by it."
     rows = np.flatnonzero(factors)
-    weights = factors[rows] if encoded.weights is None else (factors * encoded.weights)[rows]
+    weights = (factors * encoded.row_weights)[rows]
     return replace(encoded.take(rows), weights=scaled_to_effective_size(weights), survey=True)
 
 
@@ -307,7 +307,6 @@ class Corrected(NamedTuple):
     "A skeleton after the correction for missing values."
 
     skeleton: Skeleton
-    deleted: set[NodePair]
     suspect: set[NodePair]  # edges that stay, although missing values may have made them
     notices: tuple[str, ...] = ()
 
@@ -318,7 +317,7 @@ def correct_for_missing(
     "Test again, with weights, the edges that missing values may have made."
     linked = np.flatnonzero(skeleton.adjacent.any(axis=0)).tolist()
     if not (predictors := predictors_of_gaps(rule.tester, linked, rule.alpha)):
-        return Corrected(skeleton, set(), set())
+        return Corrected(skeleton, set())
     rows, suspect, separators = one_row_each(rule.tester.encoded), set(), defaultdict(list)
     for gappy, tests in suspect_tests(rule.tester, skeleton, predictors).items():
         if rows is None or (chance := chance_of_being_complete(rows, gappy, predictors)) is None:
@@ -330,8 +329,10 @@ def correct_for_missing(
             if delete and test.separates and not {pair, pair[::-1]} & required:
                 separators[pair].append(test)
     deleted = set(separators)
-    notice = missing_notice(predictors, rule.tester.names, len(deleted), len(suspect - deleted))
-    return Corrected(without_edges(skeleton, separators), deleted, suspect - deleted, (notice,))
+    done = f"weighted tests deleted {counted(len(deleted), 'edge')}"
+    done += f" and left {len(suspect - deleted)} in doubt"
+    notice = missing_notice(predictors, rule.tester.names, done)
+    return Corrected(without_edges(skeleton, separators), suspect - deleted, (notice,))
 
 # %% ../../nbs/discovery/06_repairs.ipynb #6fdee8c3
 COLUMNS_NAMED = 3
@@ -352,9 +353,7 @@ def without_edges(skeleton: Skeleton, separators: dict[NodePair, list[Judgement]
     return replace(skeleton, adjacent=adjacent, separating_sets=sets, log=log)
 
 
-def missing_notice(
-    predictors: dict[int, list[int]], names: Sequence[Hashable], deleted: int, marked: int
-) -> str:
+def missing_notice(predictors: dict[int, list[int]], names: Sequence[Hashable], done: str) -> str:
     "What was found about the gaps, what was done, and on what assumption."
     found = sorted(
         f"{names[i]!r} on {listed([names[j] for j in of])}" for i, of in predictors.items()
@@ -362,6 +361,5 @@ def missing_notice(
     more = f"; and {len(found) - COLUMNS_NAMED} more" if len(found) > COLUMNS_NAMED else ""
     return (
         f"missing: gaps depend on other columns ({'; '.join(found[:COLUMNS_NAMED])}{more}). "
-        f"Assuming that they do not depend on the missing value itself, weighted tests deleted "
-        f"{counted(deleted, 'edge')} and left {marked} in doubt"
+        f"Assuming that they do not depend on the missing value itself, {done}"
     )

@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/discovery/07_trust.ipynb #37930da7
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
 import numpy as np
 
@@ -99,6 +99,8 @@ def caveat_of(tester: Tester, skeleton: Skeleton, related: Flags, pair: NodePair
     quiet = [test for test in log if test.outcome == Outcome.UNTESTABLE and len(test.given) == 1]
     gappy = [test.given[0] for test in quiet if is_remnant(test, log)]
     recoded = [test.given[0] for test in quiet if related[list(pair), test.given[0]].any()]
+    copies = (tester.determines[list(pair)] & tester.determines.T[list(pair)]).any(axis=0)
+    recoded += [] if related[pair] else np.flatnonzero(copies).tolist()
     for columns, text in [
         (gappy, "too few rows have {} to tell whether that explains it"),
         (recoded, "it may equally be the link of the recoding {}"),
@@ -112,7 +114,7 @@ def trust_of(
     tester: Tester,
     skeleton: Skeleton,
     directions: Mapping[NodePair, Direction],
-    suspect: set[NodePair],
+    suspect: Set[NodePair],
 ) -> dict[NodePair, Trust]:
     "Each edge's strength, support, direction and caveat."
     tests = telling_tests(tester, skeleton)

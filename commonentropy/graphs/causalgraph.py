@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..data.codes import Data, Encoded
 from ..data.report import Note, Report, counted, find_column, option, summary_lines
@@ -35,8 +36,10 @@ from commonentropy.graphs.formats import (
     dot_text,
     dump_evidence,
     dump_name,
+    dump_probabilities,
     load_evidence,
     load_name,
+    load_probabilities,
     save_if_asked,
 )
 from .knowledge import Knowledge, is_collection, knowledge_notices, tier_of_each
@@ -139,11 +142,18 @@ def strongest_first(graph: CausalGraph) -> list[Link]:
     return sorted(graph._links, key=lambda link: -(edge_trust(graph, link).strength or 0))
 
 
+def probability_of(graph: CausalGraph, a: int, b: int) -> float:
+    "The probability of a link, or NaN if it was not measured."
+    known = graph._probabilities
+    return np.nan if known is None else known.get((min(a, b), max(a, b)), 0.0)
+
+
 def edges_with_trust(graph: CausalGraph) -> pd.DataFrame:
     "The table of edges, with a column for each field of their trust."
     trusts = [edge_trust(graph, link) for link in graph._links]
     columns = pd.DataFrame(trusts, columns=list(Trust._fields), dtype=object)
-    return graph.edges.join(columns.astype({"strength": float}))
+    columns["probability"] = [probability_of(graph, link.a, link.b) for link in graph._links]
+    return graph.edges.join(columns.astype({"strength": float, "probability": float}))
 
 
 def summary_of(graph: CausalGraph) -> pd.DataFrame:
@@ -204,6 +214,12 @@ def networkx_of(graph: CausalGraph) -> nx.DiGraph[Hashable]:
     return result
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #a569469d
+def by_nodes(graph: CausalGraph, cells: NDArray[Any]) -> pd.DataFrame:
+    "A square table with the nodes' names on both sides."
+    names = pd.Index(list(graph.nodes), dtype=object, tupleize_cols=False)
+    return pd.DataFrame(cells, index=names, columns=names)
+
+
 def adjacency_of(graph: CausalGraph, kinds: bool) -> pd.DataFrame:
     "A square table of arcs as 0 and 1, or of edges as read from the row to the column."
     size = (len(graph.nodes),) * 2
@@ -212,8 +228,15 @@ def adjacency_of(graph: CausalGraph, kinds: bool) -> pd.DataFrame:
         cells[a, b] = kind if kinds else 1
         if kinds:
             cells[b, a] = mirrored(kind)
-    names = pd.Index(list(graph.nodes), dtype=object, tupleize_cols=False)
-    return pd.DataFrame(cells, index=names, columns=names)
+    return by_nodes(graph, cells)
+
+
+def probability_table(graph: CausalGraph) -> pd.DataFrame:
+    "A square table of the probability of each link."
+    cells = np.full((len(graph.nodes),) * 2, np.nan if graph._probabilities is None else 0.0)
+    for (a, b), probability in (graph._probabilities or {}).items():
+        cells[a, b] = cells[b, a] = probability
+    return by_nodes(graph, cells)
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #baf5b8aa
 def dag_of(graph: CausalGraph) -> nx.DiGraph[Hashable]:
@@ -258,7 +281,7 @@ def new_colliders(dag: nx.DiGraph[Hashable]) -> list[tuple[Hashable, Hashable, H
     ]
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #0b6e5b6a
-FORMAT, VERSION = "commonentropy.CausalGraph", 2
+FORMAT, VERSION = "commonentropy.CausalGraph", 3
 
 
 def dump_graph(graph: CausalGraph) -> str:
@@ -280,12 +303,13 @@ def dump_graph(graph: CausalGraph) -> str:
         "report": [[note.kind, dump_name(note.column), note.message] for note in graph.report],
         "search_notices": graph._search_notices,
         "evidence": dump_evidence(graph._evidence),
+        "probabilities": dump_probabilities(graph._probabilities),
     }
     return json.dumps(stored, ensure_ascii=False, allow_nan=False) + "\n"
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #aa6fd680
 def graph_from_stored(stored: Json) -> CausalGraph:
-    "The graph in a parsed file of either version."
+    "The graph in a parsed file of any version."
     nodes = tuple(map(load_name, stored["nodes"]))
     links = tuple(Link(*edge) for edge in stored["edges"])
     named = dict(enumerate(nodes))
@@ -298,7 +322,8 @@ def graph_from_stored(stored: Json) -> CausalGraph:
     notes = (Note(kind, load_name(column), text) for kind, column, text in stored["report"])
     how = stored["method"], dict(stored["settings"]), stored["n_samples"], knowledge
     found = tuple(stored["search_notices"]), load_evidence(stored["evidence"])
-    return CausalGraph(nodes, links, *how, Report(tuple(notes)), *found)
+    probabilities = load_probabilities(stored.get("probabilities"), len(nodes))
+    return CausalGraph(nodes, links, *how, Report(tuple(notes)), *found, probabilities)
 
 
 def load_graph(source: FilePath) -> CausalGraph:
@@ -310,7 +335,7 @@ def load_graph(source: FilePath) -> CausalGraph:
         raise ValueError(f"This is not a saved graph: it is not valid JSON ({error}).") from None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise ValueError("This is not a saved graph: give a file that to_json wrote.")
-    if (version := stored.get("version")) not in (1, VERSION):
+    if (version := stored.get("version")) not in (1, 2, VERSION):
         raise ValueError(f"The graph has format version {version!r}: upgrade commonentropy.")
     try:
         return graph_from_stored(stored)
@@ -548,6 +573,7 @@ class CausalGraph:
     report: Report = Report()
     _search_notices: tuple[str, ...] = ()
     _evidence: Evidence = field(default_factory=Evidence, hash=False)
+    _probabilities: dict[NodePair, float] | None = field(default=None, hash=False)
     _data: Encoded | None = field(default=None, compare=False)
     _learn_again: Callable[..., CausalGraph] | None = field(default=None, compare=False)
 
@@ -573,6 +599,14 @@ class CausalGraph:
         return edge_table(self)
 
     @property
+    def probabilities(self) -> pd.DataFrame:
+        """For each two columns, the probability of a direct link, if nothing is hidden.
+
+        Only the default `entropic_pc` measures it. For any other graph the table holds NaN.
+        """
+        return probability_table(self)
+
+    @property
     def notices(self) -> tuple[str, ...]:
         "All that the reader should know about the search and the data, in sentences."
         return (*search_lines(self), *map(str, self.report))
@@ -594,6 +628,7 @@ class CausalGraph:
         `strength` is in bits. `support` is "firm" if the data show the link, and "doubtful" if it
         merely could not be refuted. `direction` is "given", "firm", "contested" or "unknown".
         `caveat` says if something else, such as missing values, may explain the edge.
+        `probability` is the link's entry in `probabilities`.
         """
         return summary_of(self)
 
@@ -611,7 +646,8 @@ class CausalGraph:
     def explain(self, a: Hashable, b: Hashable) -> Explanation:
         "The tests of a pair, the sets accepted or rejected, and the reason for each mark."
         i, j = pair_in(self, a, b)
-        return explain_pair(self._evidence, self.report, self.nodes, i, j, self.kind(a, b))
+        link = self.kind(a, b), probability_of(self, i, j)
+        return explain_pair(self._evidence, self.report, self.nodes, i, j, *link)
 
     def hidden_causes(self, data: Data | None = None, **options: Any) -> pd.DataFrame:
         """For each edge, the bits that a hidden cause needs at least, to explain it away.

@@ -219,12 +219,22 @@ def why_linked(evidence: Evidence, pair: NodePair, names: Sequence[Hashable]) ->
     return [f"They stayed dependent given every set tried, in {tried}."] if trials else []
 
 # %% ../../nbs/graphs/05_evidence.ipynb #496c18e8
+SCORED = "The score, which decides, gives the link a probability of {:.0%}."
+
+
 def explain_pair(
-    evidence: Evidence, report: Report, names: Sequence[Hashable], a: int, b: int, kind: str | None
+    evidence: Evidence,
+    report: Report,
+    names: Sequence[Hashable],
+    a: int,
+    b: int,
+    kind: str | None,
+    probability: float = math.nan,
 ) -> Explanation:
     "The explanation for columns a and b, whose edge reads `kind` from a to b."
     pair, x, y = (min(a, b), max(a, b)), quote_name(names[a]), quote_name(names[b])
-    reasons = [*why_linked(evidence, pair, names), *evidence.reasons.get(pair, ())]
+    scored = [] if math.isnan(probability) else [SCORED.format(probability)]
+    reasons = [*scored, *why_linked(evidence, pair, names), *evidence.reasons.get(pair, ())]
     if kind in ("---", "o-o") and pair in evidence.trials and pair not in evidence.conflicts:
         reasons += [] if pair in evidence.reasons else ["No collider or rule gives a direction."]
     notes = [str(note) for note in report if note.column in (names[a], names[b])]

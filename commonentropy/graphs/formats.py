@@ -18,7 +18,7 @@ import pandas as pd
 
 from .evidence import Direction, Evidence, Support, TriedSet, Trust, line_width
 from ..saving import FilePath, save_bytes
-from ..validation import Edge
+from ..validation import Edge, NodePair
 
 # %% ../../nbs/graphs/06_formats.ipynb #e804b33d
 Json: TypeAlias = Any  # what the json module reads and writes
@@ -101,6 +101,18 @@ def load_evidence(records: Json) -> Evidence:
         tuple(each("untestable", bool)),
         each("trust", load_trust),
     )
+
+# %% ../../nbs/graphs/06_formats.ipynb #8d672865
+def dump_probabilities(probabilities: dict[NodePair, float] | None) -> Json:
+    "The probabilities of links as JSON."
+    return None if probabilities is None else [[*pair, p] for pair, p in probabilities.items()]
+
+
+def load_probabilities(stored: Json, n_nodes: int) -> dict[NodePair, float] | None:
+    "The probabilities that `dump_probabilities` stored."
+    if not all(a in range(b) and b < n_nodes and 0 <= p <= 1 for a, b, p in stored or []):
+        raise ValueError("a probability is not that of a link")
+    return None if stored is None else {(a, b): p for a, b, p in stored}
 
 # %% ../../nbs/graphs/06_formats.ipynb #b902247e
 def identifiers(names: Sequence[Hashable]) -> list[str]:

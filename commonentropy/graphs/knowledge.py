@@ -245,6 +245,7 @@ class Constraints(NamedTuple):
     required: set[NodePair]
     forbidden: set[NodePair]
     absent: set[NodePair]
+    tier: Array
     roots: Sequence[int] = ()
     sinks: Sequence[int] = ()
 
@@ -278,7 +279,7 @@ def constraints_of(
     absent = {(min(a, b), max(a, b)) for a, b in forbidden if (b, a) in forbidden or later[b, a]}
     if not hidden:
         absent |= {(a, b) for a, b in np.argwhere(np.triu(later & later.T)).tolist()}
-    return Constraints(later, required, forbidden, absent, roots, sinks)
+    return Constraints(later, required, forbidden, absent, tier, roots, sinks)
 
 # %% ../../nbs/graphs/04_knowledge.ipynb #023bce52
 def knowledge_notices(knowledge: Knowledge, hidden: bool) -> list[str]:
