@@ -38,7 +38,7 @@ from .discovery.independence import Tester, TestLike
 from .discovery.orientation import Colliders, orient_essential
 from .discovery.originals import facing_right, settle_columns
 from commonentropy.discovery.pipeline import (
-    Findings,
+    Discovery,
     SearchMethod,
     SearchOptions,
     collider_test,
@@ -58,6 +58,7 @@ from commonentropy.discovery.skeleton import (
     starting_pairs,
 )
 from commonentropy.discovery.weighing import (
+    count_redraws,
     draw_graphs,
     first_candidates,
     next_candidates,
@@ -131,7 +132,7 @@ def neighbours_by(edges: Iterable[NodePair]) -> Neighbours:
     return neighbours
 
 # %% ../nbs/07_entropicpc.ipynb #1d7a5348
-def search_then_score(method: SearchMethod, request: SearchOptions) -> Findings:
+def search_then_score(method: SearchMethod, request: SearchOptions) -> Discovery:
     "The default EntropicPC."
     rule, tester, known = method.rule, method.rule.tester, request.known
     columns = settle_columns(tester, known)  # 1
@@ -143,7 +144,8 @@ def search_then_score(method: SearchMethod, request: SearchOptions) -> Findings:
     log_odds = prior_log_odds(tester, columns, proposal, known, leniency)
     score = Score(tester, columns, proposal.adjacent, log_odds)
     graphs = draw_graphs(score, first_candidates(score), request.progress)  # 3
-    graphs = draw_graphs(score, next_candidates(score, graphs), request.progress)
+    for _ in range(count_redraws(tester.n_samples)):
+        graphs = draw_graphs(score, next_candidates(score, graphs), request.progress)
 
     probabilities = link_probabilities(graphs, columns, known)
     links = likely_links(probabilities, columns)  # 4
@@ -157,7 +159,7 @@ def search_then_score(method: SearchMethod, request: SearchOptions) -> Findings:
     else:
         oriented = orient_essential(collider_test(rule, skeleton, request), known)
     notices = notices_on_gaps(tester, links, rule.alpha)
-    return Findings(skeleton, *oriented, notices, links=probabilities, arrows=graphs.arrows)
+    return Discovery(skeleton, *oriented, notices, links=probabilities, arrows=graphs.arrows)
 
 # %% ../nbs/07_entropicpc.ipynb #d3f72623
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def test_a_file_of_version_3_still_loads():
     file = SAVED.with_name("graph_v3.json")
     graph, stored = ce.CausalGraph.from_json(file), json.loads(file.read_bytes())
     assert json.loads(graph.to_json()) == stored
-    assert graph.probabilities.to_numpy().sum() == 2 * sum(p for _, _, p in stored["probabilities"])
+    assert all(graph.probabilities.iloc[b, a] == p for a, b, p in stored["probabilities"])
     assert graph.probabilities.loc["wet", "slippery"] == 1
     assert graph.summary().probability.between(0.5, 1).all()
 

@@ -73,6 +73,11 @@ class Features:
         "The place of each column's first feature among all, and then their number."
         return np.cumsum([0, *map(len, self.values)])
 
+    @cached_property
+    def numeric(self) -> Flags:
+        "Which columns are numbers."
+        return np.array([np.inf in nats for nats in self.entropies])
+
     def places(self, columns: Sequence[int], curved: bool) -> Integers:
         "The places of these columns' straight features, or of all their features."
         counted = self.values if curved else self.entropies

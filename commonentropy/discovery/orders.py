@@ -162,8 +162,8 @@ class GraphSample:
         return np.asarray(self.parents[self.scores.round(6).argmax()] & self.bits > 0)
 
 # %% ../../nbs/discovery/13_orders.ipynb #f5c8c3fc
-WALKS, COOLING_SWEEPS, KEPT_SWEEPS = 8, 60, 32
-ROWS_PER_DEGREE = 50
+WALKS, COOLING_SWEEPS, KEPT_SWEEPS = 7, 150, 32
+ROWS_PER_DEGREE, STUCK_NATS = 50, 500
 
 
 def sample_graphs(
@@ -184,5 +184,7 @@ def sample_graphs(
         uniforms = np.random.default_rng(seed).random((n, len(temperatures) + KEPT_SWEEPS))
         earlier = walk(ranked_bits, sums, temperatures, uniforms)[COOLING_SWEEPS:]
         drawn.append(draw_parents(earlier, padded, sums, uniforms[:, -KEPT_SWEEPS:]))
-    parents = np.concatenate(drawn)
-    return GraphSample(bits, parents[:, rank], padded[np.arange(n), parents].sum(axis=1))
+    parents = np.array(drawn)  # by walk, draw and column
+    totals = padded[np.arange(n), parents].sum(axis=2)
+    kept = totals.mean(axis=1) > totals.mean(axis=1).max() - STUCK_NATS
+    return GraphSample(bits, np.concatenate(parents[kept])[:, rank], totals[kept].ravel())

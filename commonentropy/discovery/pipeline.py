@@ -50,7 +50,7 @@ class SearchOptions(NamedTuple):
     progress: Progress
 
 
-class Findings(NamedTuple):
+class Discovery(NamedTuple):
     "A graph in column numbers, and how it came about."
 
     skeleton: Skeleton
@@ -98,25 +98,25 @@ def repaired(rule: IndependenceRule, skeleton: Skeleton, known: Constraints) -> 
     return correct_for_missing(rule, skeleton, known.required, delete=calibrated)
 
 # %% ../../nbs/discovery/16_pipeline.ipynb #0e5ba66e
-def pc_steps(method: SearchMethod, request: SearchOptions) -> Findings:
+def pc_steps(method: SearchMethod, request: SearchOptions) -> Discovery:
     "The skeleton, its colliders, and Meek's rules."
     skeleton = method.find_skeleton(new_search(method.rule, request))
     skeleton, suspect, notices = repaired(method.rule, skeleton, request.known)
     test = collider_test(method.rule, skeleton, request)
-    return Findings(skeleton, *orient_essential(test, request.known), notices, suspect)
+    return Discovery(skeleton, *orient_essential(test, request.known), notices, suspect)
 
 
-def fci_steps(method: SearchMethod, request: SearchOptions) -> Findings:
+def fci_steps(method: SearchMethod, request: SearchOptions) -> Discovery:
     "The skeleton, a wider search, the colliders, and Zhang's rules."
     skeleton = method.find_skeleton(new_search(method.rule, request))
     test = collider_test(method.rule, skeleton, request)
     skeleton = second_search(test, request.known.required, request.max_depth)
     skeleton, suspect, notices = repaired(method.rule, skeleton, request.known)
     oriented = orient_pag(replace(test, skeleton=skeleton), request.known, request.selection_bias)
-    return Findings(skeleton, *oriented, notices, suspect)
+    return Discovery(skeleton, *oriented, notices, suspect)
 
 # %% ../../nbs/discovery/16_pipeline.ipynb #89124a22
-def evidence_of(found: Findings, known: Constraints, names: Sequence[Hashable]) -> Evidence:
+def evidence_of(found: Discovery, known: Constraints, names: Sequence[Hashable]) -> Evidence:
     "The record of a finished search."
     skeleton, word = found.skeleton, {outcome: outcome.name.lower() for outcome in Outcome}
     trials = {}
@@ -158,7 +158,7 @@ def links_of(marks: Marks, skeleton: Skeleton) -> list[Link]:
 FIRM_SHARE = 0.9
 
 
-def firm_arrows(tester: Tester, found: Findings, known: Constraints, evidence: Evidence) -> Flags:
+def firm_arrows(tester: Tester, found: Discovery, known: Constraints, evidence: Evidence) -> Flags:
     "Entry [a, b] says whether there is a firm arrowhead at b."
     heads: Flags = found.marks == ARROW
     if callable(tester.test) or not heads.any():
@@ -185,7 +185,7 @@ WANTS_TRUST = ContextVar("WANTS_TRUST", default=True)  # a resample needs only i
 
 
 def named_graph(
-    method: SearchMethod, found: Findings, known: Constraints, name: str
+    method: SearchMethod, found: Discovery, known: Constraints, name: str
 ) -> CausalGraph:
     "The graph with its evidence, its trust and its notices."
     tester, skeleton, names = method.rule.tester, found.skeleton, method.table.names
@@ -212,7 +212,7 @@ def named_graph(
 # %% ../../nbs/discovery/16_pipeline.ipynb #c01abb90
 def learn(
     method: SearchMethod,
-    steps: Callable[[SearchMethod, SearchOptions], Findings],
+    steps: Callable[[SearchMethod, SearchOptions], Discovery],
     *,
     name: str,
     selection_bias: bool = False,

@@ -62,15 +62,23 @@ def regressions(covariance: Array, widths: Integers) -> Array:
 EVENNESS_POWER = 3
 
 
-def information(unexplained: Array, entropies: Array, evenness: float) -> Array:
-    "The nats a row that parents tell of a child, if they leave these shares of its features."
+def bent(nats: Array, by_categories: Array, entropies: Array) -> Array:
+    "What parents tell of answers that hold only these entropies."
+    unknown = (entropies * np.exp(-by_categories / entropies)).clip(RIDGE)
+    by_numbers = unknown * np.tanh((nats - by_categories) / unknown)
+    return np.asarray(entropies - unknown + by_numbers)
+
+
+def information(table: Features, child: int, candidates: list[int], unexplained: Array) -> Array:
+    "For each set of candidates, the nats a row that it tells, if it leaves these shares."
     nats = -np.log(unexplained) / 2
-    if np.isinf(entropies).all():
-        return np.asarray(nats.sum(axis=1))
-    believed = evenness**EVENNESS_POWER * nats
-    return np.asarray((1 - np.exp(-believed / entropies)) @ entropies)
+    if not table.numeric[child]:
+        nats *= table.evenness[child] ** EVENNESS_POWER
+        categories = sum(1 << k for k, i in enumerate(candidates) if not table.numeric[i])
+        nats = bent(nats, nats[np.arange(len(nats)) & categories], table.entropies[child])
+    return np.asarray(nats.sum(axis=1))
 
-
+# %% ../../nbs/discovery/12_scores.ipynb #6c8fb2a1
 def regression_model(
     table: Features, child: int, candidates: list[int], curved: bool
 ) -> tuple[Array, Array]:
@@ -81,7 +89,7 @@ def regression_model(
     places = np.append(table.places(candidates, curved), table.places([child], False))
     left = regressions(table.covariance[places[:, None], places], widths)
     variances = left.diagonal(axis1=1, axis2=2).clip(RIDGE)
-    gains = rows * information(variances / variances[0], entropies, table.evenness[child])
+    gains = rows * information(table, child, candidates, variances / variances[0])
     n_slopes = subsets(len(candidates)) @ widths * len(entropies)
     return gains, n_slopes * math.log(max(rows, 2)) / 2
 
@@ -96,7 +104,7 @@ class Score:
         recorded = features_of(tester, columns.own)
         self.table, self.log_odds = completed(recorded, columns), log_odds
         self.design_effects = design_effects(tester.encoded, recorded)
-        self.covariance, self.numeric = self.table.covariance, tester.calibrated.numeric
+        self.covariance, self.numeric = self.table.covariance, self.table.numeric
         self.scored: dict[tuple[int, ...], Array] = {}
 
     def __call__(self, child: int, candidates: list[int]) -> Array:

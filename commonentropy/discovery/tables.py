@@ -144,7 +144,9 @@ PROMISING_GAP = 4.0
 
 
 @compiled()
-def table_scores(family: Family, priors: Priors, log_prior: Array) -> tuple[Array, Array]:
+def table_scores(
+    family: Family, priors: Priors, log_prior: Array, gap: float
+) -> tuple[Array, Array]:
     "The log probability of each set of candidates, or minus infinity; and its best fit."
     size, n_sets = len(family.codes) - 1, len(log_prior)
     scores, fits = np.full(n_sets, -np.inf), np.zeros(n_sets)
@@ -164,7 +166,7 @@ def table_scores(family: Family, priors: Priors, log_prior: Array) -> tuple[Arra
             if len(table):
                 scores[chosen], fits[chosen] = log_probability(table, priors), best_fit(table)
         posterior = scores[chosen] + log_prior[chosen]
-        promising[chosen] = posterior > best_within - PROMISING_GAP
+        promising[chosen] = posterior > best_within - gap
         best[chosen] = max(best_within, posterior)
     return scores, fits
 
@@ -173,7 +175,7 @@ def table_model(family: Family, log_prior: Array) -> tuple[Array, Array]:
     "For each set of candidates, the nats that its table gains over no parents, and their cost."
     rows, states = family.weights.sum(), family.states[-1]
     shares = np.bincount(family.codes[-1], family.weights, states) / rows
-    scores, fits = table_scores(family, priors_for(shares), log_prior)
+    scores, fits = table_scores(family, priors_for(shares), log_prior, PROMISING_GAP)
     even_guess = -rows * math.log(states) - math.log(len(EVEN_ROWS))
     scores[0] = np.logaddexp(scores[0], even_guess)
     gains = fits - fits[0]

@@ -139,6 +139,14 @@ def next_candidates(score: Score, graphs: GraphSample) -> list[list[int]]:
         score, plausible * (graphs.edges + graphs.arrows), np.maximum(left, left.T)
     )
 
+# %% ../../nbs/discovery/14_weighing.ipynb #cffc9a67
+ROWS_FOR_ONE_REDRAW = 10_000
+
+
+def count_redraws(rows: float) -> int:
+    "How many times to choose better candidates and draw again."
+    return 1 + math.ceil(math.log10(max(rows / ROWS_FOR_ONE_REDRAW, 1)))
+
 # %% ../../nbs/discovery/14_weighing.ipynb #0469b487
 def arrow_probabilities(tester: Tester, skeleton: Skeleton, known: Constraints) -> Array:
     "For a skeleton that tests have decided, how often graphs drawn within it have each arrow."
