@@ -12,6 +12,7 @@ from scipy.special import expit
 import commonentropy as ce
 from commonentropy import entropicpc
 from commonentropy.data.codes import encode
+from commonentropy.discovery.completion import nearest_donors
 from commonentropy.discovery.originals import facing_right
 
 LEARNERS = [ce.pc, ce.entropic_pc, ce.fci, ce.entropic_fci]
@@ -153,6 +154,13 @@ def test_no_table_goes_without_the_score():
         ce.entropic_pc(data.value_counts().reset_index(), weights="count"),
     ]:
         assert scored(graph) and graph.kind("a", "c") == graph.kind("b", "c") == "-->"
+
+
+def test_gaps_of_a_kind_that_no_donor_has_get_varied_donors():
+    predicted = np.repeat([[0.0], [50.0]], 1000, axis=0)
+    rows = nearest_donors(predicted, np.arange(1000), np.random.default_rng(0))
+    assert (rows[:1000] == np.arange(1000)).all()
+    assert rows.max() < 1000 and len(set(rows[1000:])) > 500
 
 
 def test_editing_the_plain_function_changes_the_learner(monkeypatch):

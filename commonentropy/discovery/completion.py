@@ -44,26 +44,37 @@ def columns_to_match(columns: Originals, gappy: int) -> list[int]:
     closest = columns.ranking[np.argsort(-closeness[columns.ranking], kind="stable")].tolist()
     return [i for i in closest if i != gappy and closeness[i] > CLEAR_DEPENDENCE][:MATCHED_ON]
 
-# %% ../../nbs/discovery/10_completion.ipynb #763072b5
+# %% ../../nbs/discovery/10_completion.ipynb #0fd73c9c
 ROWS_TO_FIT = 20_000  # with more, the fitted slopes hardly move
-TIE_BREAK = 1e-6  # far below any difference that matters, and far above rounding
+COLLINEAR = 1e-6  # a feature with less than this of its own is left out of the fit
 
 
-def nearest_donors(
-    table: Features, gappy: int, others: list[int], donors: Integers, rng: np.random.Generator
-) -> Integers:
-    "For each row, itself if it is one of the donors, or else the donor that is predicted alike."
+def predictions(table: Features, gappy: int, others: list[int], donors: Integers) -> Array:
+    "For each row, what the other columns predict for the features of the gappy one."
+    if not others:
+        return np.zeros((len(table.weights), 1))
+    predictors, fitted = (
+        table.lines(others, slice(None)).T,
+        donors[:: len(donors) // ROWS_TO_FIT + 1],
+    )
+    design = np.column_stack([predictors[fitted], np.ones(len(fitted))])
+    slopes = np.linalg.lstsq(design, table.lines([gappy], fitted).T, rcond=COLLINEAR)[0]
+    return np.asarray(predictors @ slopes[:-1])
+
+# %% ../../nbs/discovery/10_completion.ipynb #9309da73
+def nearest_donors(predicted: Array, donors: Integers, rng: np.random.Generator) -> Integers:
+    "For each row, itself if it is one of the donors, or else a donor that is predicted alike."
     from scipy.spatial import KDTree
 
-    rows = np.arange(len(table.weights))
-    places = TIE_BREAK * rng.random((len(rows), 1))
-    if others:
-        predictors, fitted = table.lines(others, rows).T, donors[:: len(donors) // ROWS_TO_FIT + 1]
-        design = np.column_stack([predictors[fitted], np.ones(len(fitted))])
-        slopes = np.linalg.lstsq(design, table.lines([gappy], fitted).T, rcond=TIE_BREAK)[0]
-        places = np.column_stack([predictors @ slopes[:-1], places])
+    rows = np.arange(len(predicted))
     gaps = np.setdiff1d(rows, donors, assume_unique=True)
-    rows[gaps] = donors[KDTree(places[donors], balanced_tree=False).query(places[gaps])[1]]
+    mixed = (predicted[donors] @ rng.random(predicted.shape[1])).round(9)
+    by_kind = donors[np.argsort(mixed, kind="stable")]
+    sizes = np.unique(mixed, return_counts=True)[1]
+    starts = sizes.cumsum() - sizes
+    tree = KDTree(predicted[by_kind[starts]], balanced_tree=False)
+    kind = tree.query(predicted[gaps], eps=1)[1]
+    rows[gaps] = by_kind[starts[kind] + (rng.random(len(gaps)) * sizes[kind]).astype(int)]
     return rows
 
 # %% ../../nbs/discovery/10_completion.ipynb #19948ae4
@@ -82,7 +93,7 @@ def completed(table: Features, columns: Originals) -> Features:
         rng = np.random.default_rng(turn)
         for i in gappy:
             others = columns_to_match(columns, i) if turn else []
-            rows = nearest_donors(table, i, others, donors[i], rng)
+            rows = nearest_donors(predictions(table, i, others, donors[i]), donors[i], rng)
             table.bins[i], codes[i] = table.bins[i][rows], codes[i][rows]
     return table
 
