@@ -241,6 +241,9 @@ def test_copies_share_their_links_and_take_none_away(seed):
     copies = {f"{name} again": data[name].map("state {}".format) for name in ["cX0", "cX4"]}
     graph = ce.entropic_pc(data.assign(**copies))
     assert {link for link in links(graph) if link <= set(data)} == links(ce.entropic_pc(data))
+    alone = ce.entropic_pc(data).probabilities["cX0"].drop(["cX0", "cX4"])
+    together = graph.probabilities.loc[alone.index, ["cX0", "cX0 again"]].sum(axis=1)
+    assert np.allclose(together, alone, atol=0.1)
     for other in set(data) - {"cX0"}:
         assert bool(graph.kind("cX0", other)) == bool(graph.kind("cX0 again", other))
 

@@ -31,8 +31,9 @@ from ..validation import Array, Integers
 # %% ../../nbs/discovery/15_consensus.ipynb #c0883b54
 def link_probabilities(graphs: GraphSample, columns: Originals, known: Constraints) -> Array:
     "For each pair, the share of the graphs that link it; or what bookkeeping or the user says."
-    probabilities = graphs.edges.round(9)
-    probabilities[columns.original[:, None] == columns.original] = 1
+    copies, n_copies = columns.original[:, None] == columns.original, columns.n_copies
+    split = graphs.edges / np.outer(n_copies, n_copies)
+    probabilities = np.where(copies, 2 / n_copies, split).round(9)
     for pairs, value in (known.required, 1), (known.absent, 0):
         for a, b in pairs:
             probabilities[a, b] = probabilities[b, a] = value
@@ -42,14 +43,13 @@ def link_probabilities(graphs: GraphSample, columns: Originals, known: Constrain
 # %% ../../nbs/discovery/15_consensus.ipynb #8a46f5d8
 def likely_links(probabilities: Array, columns: Originals) -> Flags:
     "The links that are likelier than not, and the best of any rivals that together are."
-    likely, alike = probabilities > 0.5, columns.alike
-    for x, y in np.argwhere(
-        (probabilities > 0) & ~likely & alike.any(axis=1, keepdims=True)
-    ).tolist():
-        ours, rivals = probabilities[x, y], probabilities[alike[x], y]
+    whole = (probabilities * np.outer(columns.n_copies, columns.n_copies)).round(6)
+    likely, alike = whole > 0.5, columns.alike
+    for x, y in np.argwhere((whole > 0) & ~likely & alike.any(axis=1, keepdims=True)).tolist():
+        ours, rivals = whole[x, y], whole[alike[x], y]
         if not alike[x, y] and ours >= rivals.max() and ours + rivals.sum() > 0.5:
             pair = np.outer(columns.original == x, columns.original == y)
-            likely |= (pair | pair.T) & (probabilities > 0)
+            likely |= (pair | pair.T) & (whole > 0)
     return likely
 
 # %% ../../nbs/discovery/15_consensus.ipynb #dd5f124f

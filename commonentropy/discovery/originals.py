@@ -78,6 +78,11 @@ class Originals(NamedTuple):
     dependence: Array  # of each two such columns, as the test's normal score; at least 0
     ranking: Integers  # the columns, from the most strongly linked to the least
 
+    @property
+    def n_copies(self) -> Integers:
+        "For each column, how many columns hold its information, itself included."
+        return np.bincount(self.original)[self.original]
+
 
 def settle_columns(tester: Tester, known: Constraints) -> Originals:
     "Find the copies and the constants, and rank the other columns."

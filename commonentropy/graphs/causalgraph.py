@@ -602,7 +602,8 @@ class CausalGraph:
     def probabilities(self) -> pd.DataFrame:
         """For each two columns, the probability of a direct link, if nothing is hidden.
 
-        Only the default `entropic_pc` measures it. For any other graph the table holds NaN.
+        Columns that are copies split the probability of each link that they share. Only the
+        default `entropic_pc` measures it; for any other graph the table holds NaN.
         """
         return probability_table(self)
 
