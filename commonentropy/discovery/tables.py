@@ -130,14 +130,88 @@ def count_table(family: Family, chosen: int, strata: Integers, held: Integers) -
 
 # %% ../../nbs/discovery/11_tables.ipynb #e10b9925
 @compiled()
-def best_fit(table: Array) -> float:
-    "The log probability of the same table under its own proportions."
+def log_fit(table: Array, expected: Array) -> float:
+    "The log probability of a table under the proportions of the expected counts."
     total = 0.0
     for stratum in range(len(table)):
-        for count in table[stratum, :-1]:
-            if 0 < count < table[stratum, -1]:
-                total += count * math.log(count / table[stratum, -1])
+        for k in range(table.shape[1] - 1):
+            if table[stratum, k] > 0 and expected[stratum, k] < table[stratum, -1]:
+                total += table[stratum, k] * math.log(expected[stratum, k] / table[stratum, -1])
     return total
+
+# %% ../../nbs/discovery/11_tables.ipynb #401c48ea
+ALMOST_NONE = 1e-300  # keeps 0 / 0 at 0
+
+
+@compiled()
+def margin(table: Array, levels: Integers) -> Array:
+    "The table of one parent against the child, given that parent's level in each stratum."
+    sums = np.zeros((levels.max() + 1, table.shape[1] - 1))
+    for stratum in range(len(table)):
+        for k in range(table.shape[1] - 1):
+            sums[levels[stratum], k] += table[stratum, k]
+    return sums
+
+
+@compiled()
+def match_margin(expected: Array, levels: Integers, observed: Array) -> float:
+    "Rescale the expected counts towards one parent's margin; return about how many nats it gains."
+    factors, gain = margin(expected, levels), 0.0
+    for level in range(len(factors)):
+        for k in range(factors.shape[1]):
+            seen, fitted = observed[level, k], factors[level, k] + ALMOST_NONE
+            gain += (seen - fitted) ** 2 / (seen + fitted)
+            factors[level, k] = seen / fitted
+    for stratum in range(len(expected)):
+        total = ALMOST_NONE
+        for k in range(factors.shape[1]):
+            expected[stratum, k] *= factors[levels[stratum], k]
+            total += expected[stratum, k]
+        to_own_total = expected[stratum, -1] / total
+        for k in range(factors.shape[1]):
+            expected[stratum, k] *= to_own_total
+    return gain
+
+# %% ../../nbs/discovery/11_tables.ipynb #b1a01327
+SETTLED_NATS, MOST_ROUNDS = 1.0, 100
+
+
+@compiled()
+def additive_counts(table: Array, levels: Integers, settled: float) -> Array:
+    "The counts to expect if the effects add up. `levels` has a line for each parent."
+    expected, states = table.copy(), table.shape[1] - 1
+    for stratum in range(len(table)):
+        expected[stratum, :-1] = table[stratum, -1] / states
+    observed = [margin(table, line) for line in levels]
+    for _ in range(MOST_ROUNDS):
+        gain = 0.0
+        for parent in range(len(levels)):
+            gain += match_margin(expected, levels[parent], observed[parent])
+        if gain < settled:
+            break
+    return expected
+
+# %% ../../nbs/discovery/11_tables.ipynb #dbf10588
+@compiled()
+def additive_cost(chosen: int, size: int, fits: Array, costs: Array) -> float:
+    "The cost of a set of candidates whose effects add up, from the fits and costs of smaller sets."
+    cost = costs[0]
+    for k in range(size):
+        if chosen >> k & 1:
+            gain_alone, cost_alone = fits[1 << k] - fits[0], costs[1 << k] - costs[0]
+            cost += cost_alone if gain_alone > cost_alone else np.inf
+    return float(cost)
+
+
+@compiled()
+def levels_by_stratum(family: Family, chosen: int, strata: Integers) -> Integers:
+    "A line for each chosen parent, with its level in each stratum."
+    parents = [k for k in range(len(family.codes) - 1) if chosen >> k & 1]
+    levels = np.empty((len(parents), strata.max() + 1), np.int64)
+    for line, k in enumerate(parents):
+        for row, stratum in enumerate(strata):
+            levels[line, stratum] = family.codes[k, row]
+    return levels
 
 # %% ../../nbs/discovery/11_tables.ipynb #ca1d0f24
 PROMISING_GAP = 4.0
@@ -147,9 +221,9 @@ PROMISING_GAP = 4.0
 def table_scores(
     family: Family, priors: Priors, log_prior: Array, gap: float
 ) -> tuple[Array, Array]:
-    "The log probability of each set of candidates, or minus infinity; and its best fit."
+    "For each set of candidates, its fit and its cost, which is infinite if it was not scored."
     size, n_sets = len(family.codes) - 1, len(log_prior)
-    scores, fits = np.full(n_sets, -np.inf), np.zeros(n_sets)
+    fits, costs = np.zeros(n_sets), np.full(n_sets, np.inf)
     best, promising = np.empty(n_sets), np.zeros(n_sets, np.int64)
     strata = np.zeros((size + 1, len(family.weights)), np.int64)
     held = np.zeros((size + 1, 2), np.int64)
@@ -161,22 +235,28 @@ def table_scores(
                 smaller = chosen - (1 << k)
                 members, votes = members + 1, votes + promising[smaller]
                 best_within = max(best_within, best[smaller])
-        if log_prior[chosen] > -np.inf and (members <= 2 or 2 * votes >= members):
-            table = count_table(family, chosen, strata, held)
-            if len(table):
-                scores[chosen], fits[chosen] = log_probability(table, priors), best_fit(table)
-        posterior = scores[chosen] + log_prior[chosen]
-        promising[chosen] = posterior > best_within - gap
-        best[chosen] = max(best_within, posterior)
-    return scores, fits
+        wanted = log_prior[chosen] > -np.inf and (members <= 2 or 2 * votes >= members)
+        table = count_table(family, chosen, strata, held) if wanted else np.zeros((0, 0))
+        score, enough = -np.inf, best_within - gap - log_prior[chosen]
+        if len(table):
+            score, fits[chosen] = log_probability(table, priors), log_fit(table, table)
+            costs[chosen] = fits[chosen] - score
+        cost = additive_cost(chosen, size, fits, costs)
+        if len(table) and members > 1 and fits[chosen] - cost > max(score, enough):
+            levels = levels_by_stratum(family, chosen, strata[members])
+            fit = log_fit(table, additive_counts(table, levels, SETTLED_NATS))
+            if fit - cost > score:
+                score, fits[chosen], costs[chosen] = fit - cost, fit, cost
+        promising[chosen] = score > enough
+        best[chosen] = max(best_within, score + log_prior[chosen])
+    return fits, costs
 
 # %% ../../nbs/discovery/11_tables.ipynb #1b9667f6
 def table_model(family: Family, log_prior: Array) -> tuple[Array, Array]:
     "For each set of candidates, the nats that its table gains over no parents, and their cost."
     rows, states = family.weights.sum(), family.states[-1]
     shares = np.bincount(family.codes[-1], family.weights, states) / rows
-    scores, fits = table_scores(family, priors_for(shares), log_prior, PROMISING_GAP)
+    fits, costs = table_scores(family, priors_for(shares), log_prior, PROMISING_GAP)
     even_guess = -rows * math.log(states) - math.log(len(EVEN_ROWS))
-    scores[0] = np.logaddexp(scores[0], even_guess)
-    gains = fits - fits[0]
-    return gains, gains - (scores - scores[0])
+    costs[0] = fits[0] - np.logaddexp(fits[0] - costs[0], even_guess)
+    return fits - fits[0], costs - costs[0]
