@@ -91,6 +91,16 @@ def test_a_regression_does_not_delete_curved_links():
     assert graph.kind("x", "y") and graph.kind("x", "z") and not graph.kind("y", "z")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_outcome_keeps_many_causes_whose_effects_add_up(seed):
+    rng = np.random.default_rng(seed)
+    codes = rng.integers(8, size=(3000, 7))
+    effects = [rng.permutation(np.linspace(-1, 1, 8))[codes[:, k]] for k in range(5)]
+    data = pd.DataFrame(codes).map("level {}".format)
+    graph = ce.entropic_pc(data.assign(outcome=rng.random(3000) < expit(sum(effects) - 2)))
+    assert links(graph) == {frozenset((k, "outcome")) for k in range(5)}
+
+
 def test_a_costly_table_does_not_delete_strong_links():
     rng = np.random.default_rng(0)
     causes = pd.DataFrame(rng.integers(4, size=(3000, 7))).add_prefix("cause ")

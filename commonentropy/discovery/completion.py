@@ -110,7 +110,7 @@ def effect_of_gaps(table: Encoded) -> Array:
     recorded, total = (table.codes >= 0).astype(np.float32), table.n_samples
     share = ((recorded * table.row_weights) @ recorded.T / total).clip(1 / max(total, 1), 1)
     unit = max(1, total / ROWS_WRITTEN_OUT)
-    return np.asarray((1 + unit * (1 - share)) / share)
+    return np.asarray((1 + (unit - 1) * (1 - share)) / share)
 
 # %% ../../nbs/discovery/10_completion.ipynb #f7831ae9
 def effect_of_weights(table: Features) -> Array:
