@@ -143,7 +143,7 @@ def log_fit(table: Array, expected: Array) -> float:
 ALMOST_NONE = 1e-300  # keeps 0 / 0 at 0
 
 
-@compiled()
+@compiled(inline="always")
 def margin(table: Array, levels: Integers) -> Array:
     "The table of one parent against the child, given that parent's level in each stratum."
     sums = np.zeros((levels.max() + 1, table.shape[1] - 1))
@@ -153,7 +153,7 @@ def margin(table: Array, levels: Integers) -> Array:
     return sums
 
 
-@compiled()
+@compiled(inline="always")
 def match_margin(expected: Array, levels: Integers, observed: Array) -> float:
     "Rescale the expected counts towards one parent's margin; return about how many nats it gains."
     factors, gain = margin(expected, levels), 0.0
@@ -225,6 +225,7 @@ def table_scores(
     size, n_sets = len(family.codes) - 1, len(log_prior)
     fits, costs = np.zeros(n_sets), np.full(n_sets, np.inf)
     best, promising = np.empty(n_sets), np.zeros(n_sets, np.int64)
+    interaction = np.zeros(n_sets)
     strata = np.zeros((size + 1, len(family.weights)), np.int64)
     held = np.zeros((size + 1, 2), np.int64)
     held[0, 1] = 1
@@ -235,6 +236,7 @@ def table_scores(
                 smaller = chosen - (1 << k)
                 members, votes = members + 1, votes + promising[smaller]
                 best_within = max(best_within, best[smaller])
+                interaction[chosen] = max(interaction[chosen], interaction[smaller])
         wanted = log_prior[chosen] > -np.inf and (members <= 2 or 2 * votes >= members)
         table = count_table(family, chosen, strata, held) if wanted else np.zeros((0, 0))
         score, enough = -np.inf, best_within - gap - log_prior[chosen]
@@ -242,9 +244,11 @@ def table_scores(
             score, fits[chosen] = log_probability(table, priors), log_fit(table, table)
             costs[chosen] = fits[chosen] - score
         cost = additive_cost(chosen, size, fits, costs)
-        if len(table) and members > 1 and fits[chosen] - cost > max(score, enough):
+        at_best = fits[chosen] - interaction[chosen] - cost
+        if len(table) and members > 1 and at_best > max(score, enough):
             levels = levels_by_stratum(family, chosen, strata[members])
             fit = log_fit(table, additive_counts(table, levels, SETTLED_NATS))
+            interaction[chosen] = fits[chosen] - fit
             if fit - cost > score:
                 score, fits[chosen], costs[chosen] = fit - cost, fit, cost
         promising[chosen] = score > enough
