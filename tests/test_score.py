@@ -166,6 +166,17 @@ def test_no_table_goes_without_the_score():
         assert scored(graph) and graph.kind("a", "c") == graph.kind("b", "c") == "-->"
 
 
+def test_a_balanced_common_cause_that_is_mostly_missing_seldom_leaves_a_link():
+    false_links = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        cause = rng.random(10_000) < 0.5
+        data = pd.DataFrame({name: cause ^ (rng.random(10_000) < 0.15) for name in "xy"})
+        data["cause"] = np.where(rng.random(10_000) < 0.2, cause, np.nan)
+        false_links += bool(ce.entropic_pc(data).kind("x", "y"))
+    assert false_links <= 4
+
+
 def test_gaps_of_a_kind_that_no_donor_has_get_varied_donors():
     predicted = np.repeat([[0.0], [50.0]], 1000, axis=0)
     rows = nearest_donors(predicted, np.arange(1000), np.random.default_rng(0))

@@ -262,5 +262,5 @@ def table_model(family: Family, log_prior: Array) -> tuple[Array, Array]:
     shares = np.bincount(family.codes[-1], family.weights, states) / rows
     fits, costs = table_scores(family, priors_for(shares), log_prior, PROMISING_GAP)
     even_guess = -rows * math.log(states) - math.log(len(EVEN_ROWS))
-    costs[0] = fits[0] - np.logaddexp(fits[0] - costs[0], even_guess)
+    fits[0] = np.logaddexp(fits[0] - costs[0], even_guess) + costs[0]
     return fits - fits[0], costs - costs[0]
