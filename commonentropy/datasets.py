@@ -26,9 +26,8 @@ from urllib.request import urlopen
 
 import numpy as np
 import pandas as pd
-from platformdirs import user_cache_path
 
-from .saving import save_bytes
+from .saving import cache_folder, save_bytes
 from .validation import Array, check_choice, check_flag
 
 # %% ../nbs/datasets.ipynb #ddd58640
@@ -91,15 +90,10 @@ def load_adult(*, raw: bool = False) -> pd.DataFrame:
     """
     return read_adult() if check_flag("raw", raw) else prepare_adult(read_adult())
 
-# %% ../nbs/datasets.ipynb #711c1edf
+# %% ../nbs/datasets.ipynb #52ff43d8
 Content = TypeVar("Content")
 
 
-def cache_folder() -> Path:
-    "The folder for downloads and finished trials; it may not exist yet."
-    return Path(os.environ.get("COMMONENTROPY_CACHE") or user_cache_path("commonentropy"))
-
-# %% ../nbs/datasets.ipynb #52ff43d8
 def read_if_whole(file: Path, read: Callable[[Path], Content]) -> Content | None:
     "What `read` makes of a cached file, or None if the file is absent or damaged."
     try:

@@ -20,13 +20,15 @@ from .display.text import html_summary
 from .information import shannon, simpler_entropy
 from commonentropy.kernels.batches import (
     MAX_NUMBERS,
+    Advance,
     Algorithm,
     Batch,
     Starts,
     Watch,
     probe,
+    quickest_advance,
     random_starts,
-    run_compiled,
+    run_factored,
     run_plainly,
     starts_from_joints,
 )
@@ -95,9 +97,9 @@ PAPER_MAX_CMI = 0.001
 
 # %% ../nbs/02_latentsearch.ipynb #c9ff6d6a
 @cache
-def kernel_agrees(algorithm: Algorithm, update: object) -> bool:
-    "Whether to use the compiled code. `update` is passed so that a new one is probed afresh."
-    if reason := probe(algorithm):
+def kernel_agrees(algorithm: Algorithm, update: object, advance: Advance) -> bool:
+    "Whether `advance` may stand in. `update` is passed so that a new one is probed afresh."
+    if reason := probe(algorithm, advance):
         warnings.warn(f"LatentSearch runs the slower literal_update: {reason}.", stacklevel=1)
     return reason is None
 
@@ -113,10 +115,13 @@ def run_batch(
     tick: Callable[[int], object] = int,
 ) -> Batch:
     "Run Algorithm 1 once for each β, from its own marginals or its own joint."
-    if not kernel_agrees(algorithm_1, literal_update):
-        return run_plainly(algorithm_1, p, betas, starts, max_iter=max_iter, tol=tol, tick=tick)
     marginals = starts if isinstance(starts, Starts) else starts_from_joints(starts)
-    return run_compiled(p, betas, marginals, max_iter=max_iter, tol=tol, n_jobs=n_jobs, tick=tick)
+    advance = quickest_advance(p, len(betas), marginals.xz.shape[2], max_iter)
+    if not kernel_agrees(algorithm_1, literal_update, advance):
+        return run_plainly(algorithm_1, p, betas, starts, max_iter=max_iter, tol=tol, tick=tick)
+    return run_factored(
+        advance, p, betas, marginals, max_iter=max_iter, tol=tol, n_jobs=n_jobs, tick=tick
+    )
 
 # %% ../nbs/02_latentsearch.ipynb #01a37043
 def profiles(marginal: Array, labels: tuple[object, ...], name: str) -> DataFrame:

@@ -12,6 +12,8 @@ import shutil
 from pathlib import Path
 from typing import TypeAlias
 
+from platformdirs import user_cache_path
+
 from .validation import check_flag
 
 # %% ../nbs/saving.ipynb #0558e358
@@ -54,3 +56,8 @@ def save_bytes(content: bytes, path: FilePath, overwrite: bool = False) -> None:
     finally:
         if draft.exists():
             draft.unlink()
+
+# %% ../nbs/saving.ipynb #c8324535
+def cache_folder() -> Path:
+    "The folder for downloads, finished trials and compiled code; it may not exist yet."
+    return Path(os.environ.get("COMMONENTROPY_CACHE") or user_cache_path("commonentropy"))

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["COMMONENTROPY_COMPILE"] = "always"  # test_compiling.py tries the plain versions
 
 settings.register_profile(
     "repeatable",

@@ -52,7 +52,9 @@ def in_logarithms(p, q, beta, updates):
 def test_a_batch_equals_the_literal_version(m, n, k):
     p, betas = random_table((m, n)), np.array([0, 0.002, 0.01, 0.03, 0.06, 0.1, 0.5, 1, 3])
     shares = random_shares((len(betas), m, n), k)
-    batch = batches.run_compiled(p, betas, batches.starts_from_joints(p[..., None] * shares))
+    batch = batches.run_factored(
+        batches.advance, p, betas, batches.starts_from_joints(p[..., None] * shares)
+    )
     for run, (beta, q) in enumerate(zip(betas, shares, strict=True)):
         for _ in range(500):
             q = literal_update(p, q, beta)
@@ -109,7 +111,7 @@ def test_runs_that_share_lanes_stop_at_their_own_time():
     p = random_table((5, 4))
     betas, shares = np.linspace(0.05, 2, 11), random_shares((11, 5, 4), 5)
     starts = batches.starts_from_joints(p[..., None] * shares)
-    together = batches.run_compiled(p, betas, starts, tol=1e-7)
+    together = batches.run_factored(batches.advance, p, betas, starts, tol=1e-7)
     alone = [ce.latent_search(p, b, init=q, tol=1e-7) for b, q in zip(betas, shares, strict=True)]
     assert together.n_iter.tolist() == [run.n_iter for run in alone]
     assert together.converged.tolist() == [run.converged for run in alone]

@@ -16,14 +16,14 @@ from .independence import Tester
 from .originals import Originals
 from .tables import family_of, subsets, table_model
 from ..graphs.marks import Flags
-from ..kernels.compiling import compiled
+from ..kernels.compiling import compiled, subroutine
 from ..validation import Array, Integers
 
 # %% ../../nbs/discovery/12_scores.ipynb #86337d6e
 RIDGE = 1e-8  # keeps an exact relation finite
 
 
-@compiled(inline="always")
+@subroutine()
 def regress_out(stack: Array, s: int, count: int) -> None:
     "Regress the first features of matrix s, in turn, out of the later ones, in its lower half."
     for k in range(count):
@@ -33,7 +33,7 @@ def regress_out(stack: Array, s: int, count: int) -> None:
                 stack[s, i, j] -= slope * stack[s, j, k]
 
 
-@compiled(inline="always")
+@subroutine()
 def copy_corner(stack: Array, s: int, out: Array, place: int) -> None:
     "Copy the last rows and columns of matrix s into one of a stack of smaller matrices."
     skipped = stack.shape[1] - out.shape[1]

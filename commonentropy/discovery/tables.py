@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from ..kernels.compiling import compiled
+from ..kernels.compiling import compiled, subroutine
 from ..validation import Array, Integers
 
 # %% ../../nbs/discovery/11_tables.ipynb #a7a719ea
@@ -42,7 +42,7 @@ def priors_for(shares: Array) -> Priors:
     )
 
 # %% ../../nbs/discovery/11_tables.ipynb #c286d769
-@compiled()
+@subroutine()
 def log_probability(table: Array, priors: Priors) -> float:
     "Of a table with a line for each stratum and the line's total last, averaged over the priors."
     states, average = table.shape[1] - 1, -np.inf
@@ -68,7 +68,7 @@ def subsets(size: int) -> NDArray[np.bool_]:
     return np.asarray((np.arange(2**size)[:, None] >> np.arange(size)) & 1, dtype=bool)
 
 
-@compiled()
+@subroutine()
 def split_strata(
     strata: Integers, count: int, codes: NDArray[np.int16], states: int, out: Integers
 ) -> int:
@@ -84,6 +84,7 @@ def split_strata(
 
 # %% ../../nbs/discovery/11_tables.ipynb #a335bb4e
 MOST_CELLS = 2**20
+split_all_rows = compiled()(split_strata)  # the same, as a kernel for Python to call
 
 
 class Family(NamedTuple):
@@ -100,13 +101,13 @@ def family_of(codes: NDArray[np.int16], states: Integers, weights: Array) -> Fam
     for column, size in zip(codes, states.tolist(), strict=True):
         if count * size > MOST_CELLS:
             return Family(codes, states, weights)
-        count = split_strata(labels, count, column, size, labels)
+        count = split_all_rows(labels, count, column, size, labels)
     example = np.empty(count, np.int64)
     example[labels] = np.arange(len(labels))
     return Family(codes.take(example, axis=1), states, np.bincount(labels, weights).astype(float))
 
 # %% ../../nbs/discovery/11_tables.ipynb #6a48a1c6
-@compiled()
+@subroutine()
 def count_table(family: Family, chosen: int, strata: Integers, held: Integers) -> Array:
     "One set's table, if it fits. `held[d]` is the set that `strata[d]` is for, and its count."
     codes, states, depth = family.codes, family.states, 0
@@ -129,7 +130,7 @@ def count_table(family: Family, chosen: int, strata: Integers, held: Integers) -
     return table
 
 # %% ../../nbs/discovery/11_tables.ipynb #e10b9925
-@compiled()
+@subroutine()
 def log_fit(table: Array, expected: Array) -> float:
     "The log probability of a table under the proportions of the expected counts."
     total = 0.0
@@ -141,22 +142,23 @@ def log_fit(table: Array, expected: Array) -> float:
 
 # %% ../../nbs/discovery/11_tables.ipynb #401c48ea
 ALMOST_NONE = 1e-300  # keeps 0 / 0 at 0
+Levels = NDArray[np.uint16]  # unsigned, which is faster as an index
 
 
-@compiled(inline="always")
-def margin(table: Array, levels: Integers) -> Array:
+@subroutine()
+def margin(table: Array, levels: Levels, n_levels: int) -> Array:
     "The table of one parent against the child, given that parent's level in each stratum."
-    sums = np.zeros((levels.max() + 1, table.shape[1] - 1))
+    sums = np.zeros((n_levels, table.shape[1] - 1))
     for stratum in range(len(table)):
         for k in range(table.shape[1] - 1):
             sums[levels[stratum], k] += table[stratum, k]
     return sums
 
 
-@compiled(inline="always")
-def match_margin(expected: Array, levels: Integers, observed: Array) -> float:
+@subroutine()
+def match_margin(expected: Array, levels: Levels, observed: Array) -> float:
     "Rescale the expected counts towards one parent's margin; return about how many nats it gains."
-    factors, gain = margin(expected, levels), 0.0
+    factors, gain = margin(expected, levels, len(observed)), 0.0
     for level in range(len(factors)):
         for k in range(factors.shape[1]):
             seen, fitted = observed[level, k], factors[level, k] + ALMOST_NONE
@@ -176,13 +178,14 @@ def match_margin(expected: Array, levels: Integers, observed: Array) -> float:
 SETTLED_NATS, MOST_ROUNDS = 1.0, 100
 
 
-@compiled()
-def additive_counts(table: Array, levels: Integers, settled: float) -> Array:
+@subroutine()
+def additive_counts(table: Array, levels: Levels, n_levels: Integers, settled: float) -> Array:
     "The counts to expect if the effects add up. `levels` has a line for each parent."
     expected, states = table.copy(), table.shape[1] - 1
     for stratum in range(len(table)):
-        expected[stratum, :-1] = table[stratum, -1] / states
-    observed = [margin(table, line) for line in levels]
+        for k in range(states):
+            expected[stratum, k] = table[stratum, -1] / states
+    observed = [margin(table, levels[parent], n_levels[parent]) for parent in range(len(levels))]
     for _ in range(MOST_ROUNDS):
         gain = 0.0
         for parent in range(len(levels)):
@@ -192,7 +195,7 @@ def additive_counts(table: Array, levels: Integers, settled: float) -> Array:
     return expected
 
 # %% ../../nbs/discovery/11_tables.ipynb #dbf10588
-@compiled()
+@subroutine()
 def additive_cost(chosen: int, size: int, fits: Array, costs: Array) -> float:
     "The cost of a set of candidates whose effects add up, from the fits and costs of smaller sets."
     cost = costs[0]
@@ -203,15 +206,20 @@ def additive_cost(chosen: int, size: int, fits: Array, costs: Array) -> float:
     return float(cost)
 
 
-@compiled()
-def levels_by_stratum(family: Family, chosen: int, strata: Integers) -> Integers:
-    "A line for each chosen parent, with its level in each stratum."
-    parents = [k for k in range(len(family.codes) - 1) if chosen >> k & 1]
-    levels = np.empty((len(parents), strata.max() + 1), np.int64)
-    for line, k in enumerate(parents):
-        for row, stratum in enumerate(strata):
-            levels[line, stratum] = family.codes[k, row]
-    return levels
+@subroutine()
+def levels_by_stratum(
+    family: Family, chosen: int, strata: Integers, n_strata: int
+) -> tuple[Levels, Integers]:
+    "A line for each chosen parent with its level in each stratum, and how many levels each has."
+    levels = np.empty((len(family.codes), n_strata), np.uint16)
+    n_levels, parents = np.zeros(len(family.codes), np.int64), 0
+    for k in range(len(family.codes) - 1):
+        if chosen >> k & 1:
+            for row in range(len(strata)):
+                levels[parents, strata[row]] = family.codes[k, row]
+            n_levels[parents] = family.states[k]
+            parents += 1
+    return levels[:parents], n_levels[:parents]
 
 # %% ../../nbs/discovery/11_tables.ipynb #ca1d0f24
 PROMISING_GAP = 4.0
@@ -223,8 +231,8 @@ def table_scores(
 ) -> tuple[Array, Array]:
     "For each set of candidates, its fit and its cost, which is infinite if it was not scored."
     size, n_sets = len(family.codes) - 1, len(log_prior)
-    fits, costs = np.zeros(n_sets), np.full(n_sets, np.inf)
-    best, promising = np.empty(n_sets), np.zeros(n_sets, np.int64)
+    fits, costs, best = np.zeros(n_sets), np.zeros(n_sets), np.zeros(n_sets)
+    promising = np.zeros(n_sets, np.int64)
     interaction = np.zeros(n_sets)
     strata = np.zeros((size + 1, len(family.weights)), np.int64)
     held = np.zeros((size + 1, 2), np.int64)
@@ -239,15 +247,15 @@ def table_scores(
                 interaction[chosen] = max(interaction[chosen], interaction[smaller])
         wanted = log_prior[chosen] > -np.inf and (members <= 2 or 2 * votes >= members)
         table = count_table(family, chosen, strata, held) if wanted else np.zeros((0, 0))
-        score, enough = -np.inf, best_within - gap - log_prior[chosen]
+        score, costs[chosen], enough = -np.inf, np.inf, best_within - gap - log_prior[chosen]
         if len(table):
             score, fits[chosen] = log_probability(table, priors), log_fit(table, table)
             costs[chosen] = fits[chosen] - score
         cost = additive_cost(chosen, size, fits, costs)
         at_best = fits[chosen] - interaction[chosen] - cost
         if len(table) and members > 1 and at_best > max(score, enough):
-            levels = levels_by_stratum(family, chosen, strata[members])
-            fit = log_fit(table, additive_counts(table, levels, SETTLED_NATS))
+            levels, n_levels = levels_by_stratum(family, chosen, strata[members], len(table))
+            fit = log_fit(table, additive_counts(table, levels, n_levels, SETTLED_NATS))
             interaction[chosen] = fits[chosen] - fit
             if fit - cost > score:
                 score, fits[chosen], costs[chosen] = fit - cost, fit, cost

@@ -19,7 +19,15 @@ from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
 
 from ..information import residual_information, shannon
-from .updates import LANES, LEAST_DIVISOR, advance, factored_update, scaled
+from .compiling import kernel_or_plain
+from commonentropy.kernels.updates import (
+    LANES,
+    LEAST_DIVISOR,
+    advance,
+    advance_in_numpy,
+    factored_update,
+    scaled,
+)
 from ..parallel import on_threads
 from ..validation import Array, Integers
 
@@ -175,11 +183,22 @@ def random_starts(
     on_threads(draw, group_runs(runs, 8), n_jobs, stop)
     return Starts(xz, yz)
 
+# %% ../../nbs/kernels/03_batches.ipynb #0217937b
+Advance: TypeAlias = Callable[..., tuple[int, Integers]]
+UPDATE_SECONDS, NUMBER_SECONDS = 4e-5, 1e-9  # NumPy's time for one update, and for each number
+
+
+def quickest_advance(p: Array, runs: int, states: int, updates: int) -> Advance:
+    "The compiled `advance`, unless NumPy would finish long before the compiler."
+    one_update = math.ceil(runs / LANES) * UPDATE_SECONDS + runs * p.size * states * NUMBER_SECONDS
+    return kernel_or_plain(advance, updates * one_update, advance_in_numpy)
+
 # %% ../../nbs/kernels/03_batches.ipynb #4c7df2bf
 LONGEST_STRETCH, NUMBERS_IN_A_STRETCH = 64, 1e9
 
 
-def run_compiled(
+def run_factored(
+    advance: Advance,
     p: Array,
     betas: Array,
     starts: Starts,
@@ -317,13 +336,14 @@ PROBE_BETAS = np.array([0, 0.01, 0.1, 0.2, 0.3, 0.5, 1, 2, 0.05])
 PROBE_UPDATES = 20
 
 
-def probe(algorithm: Algorithm) -> str | None:
-    "Why the compiled code cannot stand in for `algorithm`, or None if it can."
+def probe(algorithm: Algorithm, advance: Advance) -> str | None:
+    "Why `advance` cannot stand in for `algorithm`, or None if it can."
     rng, shape = np.random.default_rng(0), (3, 4)
     p = rng.dirichlet(np.ones(math.prod(shape))).reshape(shape)
     joints = p[..., None] * rng.dirichlet(np.ones(3), (len(PROBE_BETAS), *shape))
     try:
-        fast = run_compiled(p, PROBE_BETAS, starts_from_joints(joints), max_iter=PROBE_UPDATES)
+        starts = starts_from_joints(joints)
+        fast = run_factored(advance, p, PROBE_BETAS, starts, max_iter=PROBE_UPDATES)
     except Exception as error:  # a compiler can fail in any way
         return f"the compiled kernel failed with {type(error).__name__}"
     plain = run_plainly(algorithm, p, PROBE_BETAS, joints, max_iter=PROBE_UPDATES)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import compiled
+from .compiling import compiled, subroutine
 from ..validation import Array, Integers
 
 # %% ../../nbs/kernels/05_counting.ipynb #8d697c81
@@ -61,7 +61,7 @@ def prepare_columns(
     return Columns(codes, states, whole, unit, scale, bits, first_line)
 
 # %% ../../nbs/kernels/05_counting.ipynb #c188801c
-@compiled(inline="always")
+@subroutine()
 def count_bits(word: np.uint64) -> int:
     "The number of ones in a 64-bit word."
     twos, fours = np.uint64(0x5555555555555555), np.uint64(0x3333333333333333)
@@ -71,7 +71,7 @@ def count_bits(word: np.uint64) -> int:
     return int(np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56)))
 
 # %% ../../nbs/kernels/05_counting.ipynb #ff3db333
-@compiled()
+@subroutine()
 def count_by_bits(data: Columns, query: Integers, block: int, table: Integers, size: int) -> None:
     "Add one block's rows to each of the `size` cells of `table`, by intersecting bit sets."
     bits, words = data.bits[block], data.bits.shape[2]
@@ -95,7 +95,7 @@ def count_by_bits(data: Columns, query: Integers, block: int, table: Integers, s
                 table[(stratum * m + i) * n + j] += count
 
 # %% ../../nbs/kernels/05_counting.ipynb #61160ecf
-@compiled()
+@subroutine()
 def count_by_rows(data: Columns, query: Integers, table: Integers) -> None:
     "Add each row's weight to its cell of `table`."
     cell = np.empty(2048, np.int32)
@@ -114,7 +114,7 @@ def count_by_rows(data: Columns, query: Integers, table: Integers) -> None:
                 table[np.uint32(cell[row])] += weights[row]
 
 # %% ../../nbs/kernels/05_counting.ipynb #62a6670c
-@compiled()
+@subroutine()
 def sort_rows(data: Columns, given: Integers, strata: Integers) -> None:
     "Write in `strata` the rows in the order of their strata, their stratum's label, then a -1."
     order, spare, used = strata[0], strata[1], len(data.weights)
@@ -167,15 +167,21 @@ def scratch_for(data: Columns, queries: Integers) -> Scratch:
     return Scratch(table, cells, strata, np.full(queries.shape[1], -1), pair, margins)
 
 # %% ../../nbs/kernels/05_counting.ipynb #2f7ec68a
-@compiled()
-def list_by_sorting(data: Columns, query: Integers, room: Scratch) -> int:
-    "List the occupied cells from the sorted rows; return how many there are."
-    cells, line_of, strata, stale = room.cells, room.pair, room.strata, False
+@subroutine()
+def needs_sorting(query: Integers, sorted_by: Integers) -> bool:
+    "Whether the rows are sorted by another set than the query's, which is noted for next time."
+    stale = False
     for k in range(1, len(query)):
         column = query[k] if k > 1 else 0  # so that the empty set is stale at first too
-        stale, room.sorted_by[k] = stale | (room.sorted_by[k] != column), column
-    if stale:
-        sort_rows(data, query[2:], strata)
+        stale |= sorted_by[k] != column
+        sorted_by[k] = column
+    return stale
+
+
+@subroutine()
+def list_by_sorting(data: Columns, query: Integers, room: Scratch) -> int:
+    "List the occupied cells from the sorted rows; return how many there are."
+    cells, line_of, strata = room.cells, room.pair, room.strata
     xs, ys, found = data.codes[query[0]], data.codes[query[1]], 0
     for i in range(strata.shape[1]):
         row, stratum = strata[0, i], strata[1, i]
@@ -196,7 +202,7 @@ def list_by_sorting(data: Columns, query: Integers, room: Scratch) -> int:
 MAX_BITSET_CELLS = 256
 
 
-@compiled()
+@subroutine()
 def list_cells(data: Columns, query: Integers, room: Scratch) -> int:
     "Write the occupied cells of a query into `room.cells`; return how many there are."
     table, cells, size, has_bits = room.table, room.cells, 1, True
@@ -204,6 +210,8 @@ def list_cells(data: Columns, query: Integers, room: Scratch) -> int:
         size *= data.states[column]
         has_bits &= data.first_line[column] >= 0
         if size > len(table):
+            if needs_sorting(query, room.sorted_by):
+                sort_rows(data, query[2:], room.strata)
             return list_by_sorting(data, query, room)
     if has_bits and size <= MAX_BITSET_CELLS:
         for block in range(len(data.bits)):
@@ -225,13 +233,13 @@ ROWS, CELLS, STRATA, DF, PEARSON, F_ALL, F_X, F_Y, F_XY, F_S, F_SX, F_SY, F_SXY 
 N_SUMS = 13
 
 
-@compiled(inline="always")
+@subroutine()
 def n_log_n(count: int, logs: Array, scale: float) -> int:
     "count * ln(count), in whole multiples of 1 / scale; `logs` holds the first logarithms."
     return int(count * (logs[count] if count < len(logs) else math.log(count)) * scale + 0.5)
 
 
-@compiled(inline="always")
+@subroutine()
 def end_of_stratum(cells: Integers, start: int, found: int) -> int:
     "The line after the last of the stratum that begins at `start`."
     stop = start + 1
@@ -240,7 +248,7 @@ def end_of_stratum(cells: Integers, start: int, found: int) -> int:
     return stop
 
 # %% ../../nbs/kernels/05_counting.ipynb #a1a4962b
-@compiled()
+@subroutine()
 def add_strata(room: Scratch, found: int, logs: Array, scale: float, sums: Integers) -> None:
     "Add to `sums` the terms of every stratum."
     cells, margins, stop = room.cells, room.margins, 0
@@ -267,7 +275,7 @@ def add_strata(room: Scratch, found: int, logs: Array, scale: float, sums: Integ
         sums[STRATA] += 1
 
 # %% ../../nbs/kernels/05_counting.ipynb #04c4d2b0
-@compiled()
+@subroutine()
 def add_pair(room: Scratch, found: int, logs: Array, scale: float, sums: Integers) -> None:
     "Add to `sums` the terms of the table of X against Y."
     cells, margins, pair = room.cells, room.margins, room.pair
@@ -289,14 +297,12 @@ LOGS = np.log(np.maximum(np.arange(2048), 1))
 
 
 @compiled()
-def sum_cells(data: Columns, queries: Integers, room: Scratch, logs: Array) -> Integers:
-    "The sums of each query, one line for each."
-    sums = np.zeros((len(queries), N_SUMS), np.int64)
+def sum_cells(data: Columns, queries: Integers, room: Scratch, logs: Array, sums: Integers) -> None:
+    "Add the terms of each query to its line of `sums`."
     for q in range(len(queries)):
         sums[q, CELLS] = found = list_cells(data, queries[q], room)
         add_strata(room, found, logs, data.scale, sums[q])
         add_pair(room, found, logs, data.scale, sums[q])
-    return sums
 
 # %% ../../nbs/kernels/05_counting.ipynb #7571b4a4
 class Measures(NamedTuple):
@@ -321,7 +327,9 @@ class Measures(NamedTuple):
 def measure(data: Columns, queries: Integers) -> Measures:
     "Count the cells of each query, a line (x, y, *given) of column numbers, and sum them up."
     queries, scale = np.require(queries, np.int64, ["C", "W"]), data.scale
-    s = sum_cells(data, queries, scratch_for(data, queries), LOGS).T
+    sums = np.zeros((len(queries), N_SUMS), np.int64)
+    sum_cells(data, queries, scratch_for(data, queries), LOGS, sums)
+    s = sums.T
     h_x, h_y, h_s = s[F_ALL] - s[F_X], s[F_ALL] - s[F_Y], s[F_ALL] - s[F_S]
     x_left, y_left = s[F_S] - s[F_SX], s[F_S] - s[F_SY]
     i_xy = h_x + h_y - (s[F_ALL] - s[F_XY])
@@ -332,7 +340,7 @@ def measure(data: Columns, queries: Integers) -> Measures:
     return Measures(s[ROWS] * data.unit, s[CELLS], s[STRATA], s[DF], *statistics, *bits)
 
 # %% ../../nbs/kernels/05_counting.ipynb #30bc4779
-@compiled()
+@subroutine()
 def pool_stratum(data: Columns, cells: Integers, u: Integers, v: Integers) -> None:
     "Add one stratum's departures from independence to `u`, and their variances to `v`."
     rows, columns, size = np.zeros(u.shape[0], np.int64), np.zeros(u.shape[1], np.int64), 0.0

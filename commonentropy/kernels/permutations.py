@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, ndtr
 
-from .compiling import compiled
+from .compiling import compiled, subroutine
 from commonentropy.kernels.counting import (
     COUNT,
     LOGS,
@@ -34,7 +34,7 @@ DAMPING = 0.25  # c; in simulation, very skewed tables come nearer to their leve
 Sums = tuple[float, float, float]  # A, B and T
 
 
-@compiled()
+@subroutine()
 def shuffle_moments(n: float, of_x: Sums, of_y: Sums) -> tuple[float, float]:
     "The variance and the third moment of Q, over the shuffles of a stratum of n >= 4 rows."
     (ax, bx, tx), (ay, by, ty) = of_x, of_y
@@ -60,7 +60,7 @@ def margins_for(data: Columns, queries: Integers) -> Margins:
     return Margins(np.zeros(shape), np.zeros(shape, np.int64))
 
 
-@compiled(inline="always")
+@subroutine()
 def add_margins(
     cells: Integers, start: int, stop: int, unit: float, totals: Array, values: Integers
 ) -> tuple[float, int, int]:
@@ -76,7 +76,7 @@ def add_margins(
     return n, height, width
 
 
-@compiled(inline="always")
+@subroutine()
 def clear_margins(totals: Array, values: Integers, height: int, width: int) -> None:
     "Zero the totals of a stratum."
     for k in range(height):
@@ -88,7 +88,7 @@ def clear_margins(totals: Array, values: Integers, height: int, width: int) -> N
 ROUNDING = 1e-12  # a sum this small beside its terms is zero
 
 
-@compiled(inline="always")
+@subroutine()
 def margin_sums(
     totals: Array, values: Integers, side: int, count: int, n: float, w: Array, u: Array
 ) -> Sums:
@@ -122,11 +122,11 @@ def margin_sums(
 FEWEST_ROWS = 4  # with fewer, a centred matrix is zero
 
 
-@compiled()
+@subroutine()
 def agreement(cells: Integers, found: int, unit: float, margins: Margins) -> Sums:
     "Q, its variance and its third moment, summed over the strata of the listed cells."
     totals, values = margins
-    w, u = np.empty_like(totals), np.empty_like(totals)
+    w, u = np.zeros(totals.shape), np.zeros(totals.shape)
     statistic, variance, third, stop = 0.0, 0.0, 0.0, 0
     while stop < found:
         start, stop = stop, end_of_stratum(cells, stop, found)
@@ -196,19 +196,19 @@ def trend_and_bend(normal_scores: Array, counts: Array) -> Array:
     return np.array([normal_scores, bend - fitted])
 
 
-@compiled(inline="always")
+@subroutine()
 def share_of(score: int, ordered: bool) -> float:
     "The share of the level that a column's score gets, up to a constant factor."
     return 1 / (score + 1) ** 2 if ordered else 1.0
 
 # %% ../../nbs/kernels/06_permutations.ipynb #59221e51
-@compiled(inline="always")
+@subroutine()
 def mixed_variance(expected: float, observed: float) -> float:
     "The variance that makes a skewed sum most nearly normal."
     return (2 * expected + observed) / 3
 
 
-@compiled(inline="always")
+@subroutine()
 def log_two_sided(z: float) -> float:
     "The logarithm of the chance that a standard normal lies further from 0 than z >= 0 does."
     if z < 30:
@@ -216,10 +216,12 @@ def log_two_sided(z: float) -> float:
     return -z * z / 2 - math.log(z * math.sqrt(math.pi / 2))
 
 # %% ../../nbs/kernels/06_permutations.ipynb #a38067ad
-@compiled()
+@subroutine()
 def simes(log_p: Array, shares: Array) -> float:
     "One log p-value from several, each with a share of the level. A share of 0 leaves a test out."
-    least, total = 0.0, shares.sum()
+    least = total = 0.0
+    for i in range(len(shares)):
+        total += shares[i]
     for i in range(len(log_p)):
         if shares[i] > 0 and log_p[i] < least:
             as_good = 0.0
@@ -232,7 +234,7 @@ def simes(log_p: Array, shares: Array) -> float:
 PRODUCT, EXPECTED, OBSERVED = range(3)
 
 
-@compiled(inline="always")
+@subroutine()
 def add_products(
     of_y: Array, totals: Array, values: Integers, width: int, n: float, by_y: Array, sums: Array
 ) -> None:
@@ -253,13 +255,13 @@ def add_products(
         sums[b, OBSERVED] += observed * n / (n - 1)
 
 # %% ../../nbs/kernels/06_permutations.ipynb #5656f5d3
-@compiled()
+@subroutine()
 def score_sums(
     cells: Integers, found: int, unit: float, margins: Margins, of_x: Array, of_y: Array
 ) -> Array:
     "The sum of products, and its two variances, for each score of X and each score of Y."
     totals, values = margins
-    sums, by_y, stop = np.zeros((len(of_x), len(of_y), 3)), np.zeros_like(totals), 0
+    sums, by_y, stop = np.zeros((len(of_x), len(of_y), 3)), np.zeros(totals.shape), 0
     while stop < found:
         start, stop = stop, end_of_stratum(cells, stop, found)
         n, height, width = add_margins(cells, start, stop, unit, totals, values)
@@ -279,45 +281,50 @@ def score_sums(
     return sums
 
 # %% ../../nbs/kernels/06_permutations.ipynb #e86dcba6
-@compiled()
+@subroutine()
 def scores_of(scores: Scores, column: int, states: int) -> Array:
     "A column's scores, one in each line."
     if scores.ordered[column]:
         return scores.table[column, : scores.number[column]]
-    return np.eye(scores.number[column], states)
+    indicators = np.zeros((scores.number[column], states))
+    for value in range(len(indicators)):
+        indicators[value, value] = 1
+    return indicators
 
 
-@compiled()
+@subroutine()
 def score_test(sums: Array, y_is_ordered: bool) -> float:
     "The log p-value of all the pairs of scores together, or NaN if none of them can vary."
-    log_p, shares = np.zeros(sums.shape[:2]), np.zeros(sums.shape[:2])
+    log_p, shares, tests = np.zeros(sums.size), np.zeros(sums.size), 0
     for a in range(sums.shape[0]):
         for b in range(sums.shape[1]):
-            product, expected, observed = sums[a, b]
-            if expected > ROUNDING:
-                z = abs(product) / math.sqrt(mixed_variance(expected, observed))
-                log_p[a, b] = log_two_sided(z)
-                shares[a, b] = share_of(a, True) * share_of(b, y_is_ordered)
-    return simes(log_p.ravel(), shares.ravel()) if shares.any() else math.nan
+            if sums[a, b, EXPECTED] > ROUNDING:
+                variance = mixed_variance(sums[a, b, EXPECTED], sums[a, b, OBSERVED])
+                log_p[tests] = log_two_sided(abs(sums[a, b, PRODUCT]) / math.sqrt(variance))
+                shares[tests] = share_of(a, True) * share_of(b, y_is_ordered)
+                tests += 1
+    return simes(log_p[:tests], shares[:tests]) if tests else math.nan
 
 # %% ../../nbs/kernels/06_permutations.ipynb #88f0c9d2
 @compiled()
 def shuffle_sums(
-    data: Columns, scores: Scores, queries: Integers, room: Scratch, margins: Margins
-) -> Array:
-    "For each query: Q, its variance and third moment, the scores' log p-value or NaN, the rows."
-    results = np.full((5, len(queries)), np.nan)
+    data: Columns, scores: Scores, queries: Integers, room: Scratch, margins: Margins, out: Array
+) -> None:
+    "Write for each query: Q, its variance and third moment, the scores' log p-value, the rows."
     for q in range(len(queries)):
         x, y, found = queries[q, 0], queries[q, 1], list_cells(data, queries[q], room)
-        results[0, q], results[1, q], results[2, q] = agreement(
-            room.cells, found, data.unit, margins
-        )
-        results[4, q] = room.cells[:found, COUNT].sum() * data.unit
+        out[0, q], out[1, q], out[2, q] = agreement(room.cells, found, data.unit, margins)
+        rows = 0
+        for c in range(found):
+            rows += room.cells[c, COUNT]
+        out[4, q] = rows * data.unit
         if scores.ordered[x]:
             of_x, of_y = scores_of(scores, x, data.states[x]), scores_of(scores, y, data.states[y])
             sums = score_sums(room.cells, found, data.unit, margins, of_x, of_y)
-            results[3, q] = score_test(sums, scores.ordered[y])
-    return results
+            out[3, q] = score_test(sums, scores.ordered[y])
+
+
+compiled_simes = compiled()(simes)
 
 
 def shuffle_test(data: Columns, scores: Scores, queries: Integers) -> tuple[Array, Array]:
@@ -326,19 +333,21 @@ def shuffle_test(data: Columns, scores: Scores, queries: Integers) -> tuple[Arra
     turned = scores.ordered[queries[:, 1]] & ~scores.ordered[queries[:, 0]]
     queries[turned, :2] = queries[turned, 1::-1]
     room, margins = scratch_for(data, queries), margins_for(data, queries)
-    statistic, variance, third, of_scores, rows = shuffle_sums(data, scores, queries, room, margins)
+    sums = np.full((5, len(queries)), np.nan)
+    shuffle_sums(data, scores, queries, room, margins, sums)
+    statistic, variance, third, of_scores, rows = sums
     log_p = three_moment_tail(statistic, variance, third)
     scored = ~np.isnan(of_scores)
     both = np.column_stack([log_p, of_scores])[scored]
     shares = np.column_stack([variance > 0, scored])[scored].astype(float)
-    log_p[scored] = list(map(simes, both, shares))
+    log_p[scored] = list(map(compiled_simes, both, shares))
     return log_p, rows
 
 # %% ../../nbs/kernels/06_permutations.ipynb #23a96cd1
 LARGE_MEAN = 20  # from here on, Taylor's expansion is off by less than 0.005
 
 
-@compiled()
+@subroutine()
 def expected_n_log_n(a: float, b: float, n: float, logs: Array) -> float:
     "The mean of k ln k, where k rows are in both of two random sets of a and b among n rows."
     mean = a * b / n
@@ -346,7 +355,7 @@ def expected_n_log_n(a: float, b: float, n: float, logs: Array) -> float:
         return mean * math.log(mean) + (n - a) * (n - b) / (2 * n * (n - 1))
     if n < 2 or a % 1 or b % 1:  # fractional weights have no such law
         return mean * math.log(mean) + min(mean, (n - a) * (n - b) / (2 * n * n))
-    k, chance, total, weighted = int(max(0, a + b - n)), 1.0, 0.0, 0.0
+    k, chance, total, weighted = int(max(0.0, a + b - n)), 1.0, 0.0, 0.0
     while chance > 1e-9 * total:
         total, weighted = total + chance, weighted + chance * k * logs[k]
         chance *= (a - k) * (b - k) / ((k + 1) * (n - a - b + k + 1))
@@ -356,10 +365,10 @@ def expected_n_log_n(a: float, b: float, n: float, logs: Array) -> float:
 # %% ../../nbs/kernels/06_permutations.ipynb #32c106aa
 @compiled()
 def net_information_sums(
-    data: Columns, queries: Integers, room: Scratch, margins: Margins, logs: Array
-) -> Array:
-    "For each query, its information less the mean over the shuffles, in nats."
-    (totals, values), cells, nats = margins, room.cells, np.zeros(len(queries))
+    data: Columns, queries: Integers, room: Scratch, margins: Margins, logs: Array, nats: Array
+) -> None:
+    "Write for each query its information, less the mean over the shuffles."
+    (totals, values), cells = margins, room.cells
     for q in range(len(queries)):
         found, stop, rows = list_cells(data, queries[q], room), 0, 0.0
         while stop < found:
@@ -375,11 +384,12 @@ def net_information_sums(
             rows += n
             clear_margins(totals, values, height, width)
         nats[q] /= rows if rows else 1
-    return nats
 
 
 def net_information(data: Columns, queries: Integers) -> Array:
     "I(X;Y|S) in bits for each query, less what shuffling would give. It may be below zero."
     queries = np.require(queries, np.int64, ["C", "W"])
     room, margins = scratch_for(data, queries), margins_for(data, queries)
-    return net_information_sums(data, queries, room, margins, LOGS) / math.log(2)
+    nats = np.zeros(len(queries))
+    net_information_sums(data, queries, room, margins, LOGS, nats)
+    return nats / math.log(2)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pandas.util import hash_array
 
-from .compiling import compiled
+from .compiling import compiled, subroutine
 from commonentropy.kernels.permutations import (
     ROUNDING,
     log_two_sided,
@@ -49,7 +49,7 @@ MOST_SPENT = 1 / 8
 STRETCHED = np.arcsin(np.sqrt((np.arange(RANK_STEPS) + 0.5) / RANK_STEPS)) / (np.pi / 2)
 
 
-@compiled(inline="always")
+@subroutine()
 def term_count(numbers: int) -> int:
     "How many terms a neighbourhood's regression has."
     return 1 + TERMS_PER_NUMBER * numbers + numbers * (numbers - 1) // 2
@@ -80,10 +80,10 @@ def neighbourhoods(table: Ranked, given: Sequence[int], rows: Integers, size: fl
 
 # %% ../../nbs/kernels/07_residuals.ipynb #4ee70c70
 Bounds: TypeAlias = NDArray[np.uint64]  # where each neighbourhood starts; unsigned, which is faster
-in_any_order = compiled(fastmath={"reassoc", "contract"})  # lets a sum use vector instructions
+ANY_ORDER = {"reassoc", "contract"}  # lets a sum use vector instructions
 
 
-@in_any_order
+@subroutine(fastmath=ANY_ORDER)
 def squared_length(vectors: Array, j: int, start: int, stop: int) -> float:
     "The sum of squares of a stretch of one vector."
     total = 0.0
@@ -92,7 +92,7 @@ def squared_length(vectors: Array, j: int, start: int, stop: int) -> float:
     return total
 
 
-@in_any_order
+@subroutine(fastmath=ANY_ORDER)
 def remove(vectors: Array, j: int, others: Array, count: int, start: int, stop: int) -> None:
     "Remove from a stretch of vector j its components along the first `count` orthogonal others."
     before = squared_length(vectors, j, start, stop)
@@ -110,7 +110,7 @@ def remove(vectors: Array, j: int, others: Array, count: int, start: int, stop: 
             vectors[j, i] = 0
 
 # %% ../../nbs/kernels/07_residuals.ipynb #2f5eb3be
-@in_any_order
+@subroutine(fastmath=ANY_ORDER)
 def standardise(vectors: Array, j: int, root: Array, start: int, stop: int, out: Array) -> None:
     "Write into `out` a stretch of a centred vector, without its weights and in standard units."
     weight = 0.0
@@ -122,13 +122,13 @@ def standardise(vectors: Array, j: int, root: Array, start: int, stop: int, out:
         out[i] = vectors[j, i] * scale / root[i]
 
 
-@compiled(inline="always")
+@subroutine()
 def levelled(t: float) -> float:
     "A number between -1 and 1 that rises with t."
     return t / math.sqrt(2 + t * t)
 
 
-@in_any_order
+@subroutine(fastmath=ANY_ORDER)
 def write_curves(vectors: Array, j: int, t: Array, root: Array, start: int, stop: int) -> None:
     "Write the four curves of a standardised number into the vectors from j on."
     for i in range(start, stop):
@@ -137,7 +137,7 @@ def write_curves(vectors: Array, j: int, t: Array, root: Array, start: int, stop
         vectors[j + 2, i], vectors[j + 3, i] = root[i] * v**2, root[i] * v**3
 
 # %% ../../nbs/kernels/07_residuals.ipynb #ac6880c1
-@in_any_order
+@compiled(fastmath=ANY_ORDER)
 def local_terms(numbers: Array, root: Array, bounds: Bounds) -> tuple[Array, Array]:
     "Orthogonal terms for each neighbourhood's regression on `numbers`, and each row's leverage."
     terms = np.empty((term_count(len(numbers)), len(root)))
@@ -170,7 +170,7 @@ CURVES = TERMS_PER_NUMBER - 1
 ROWS_PER_TERM = 3  # the fewest with which a neighbourhood gets a link function
 
 
-@in_any_order
+@subroutine(fastmath=ANY_ORDER)
 def remove_link(scores: Array, j: int, terms: Array, link: Array, start: int, stop: int) -> None:
     "Remove from residual j the curves of its prediction. That is in `link[0]`; they replace it."
     remove(link, 0, terms, 1, start, stop)
@@ -185,7 +185,7 @@ def remove_link(scores: Array, j: int, terms: Array, link: Array, start: int, st
 RESIDUAL_SCORES = 4
 
 
-@in_any_order
+@compiled(fastmath=ANY_ORDER)
 def local_residuals(
     scores: Array, ordered: bool, numeric: bool, terms: Array, bounds: Bounds
 ) -> None:
@@ -315,7 +315,7 @@ def residuals_of(table: Ranked, fit: Adjustment, column: int) -> Residuals:
     return Residuals(values, spread, alike, shares / (shares.sum() or 1), ordered, overlap)
 
 # %% ../../nbs/kernels/07_residuals.ipynb #efce1254
-@in_any_order
+@compiled(fastmath=ANY_ORDER)
 def product_sums(
     left: Array, right: Array, inflation: Array, groups: Integers | None
 ) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .compiling import compiled
+from .compiling import compiled, kernel_or_plain, subroutine
 from ..validation import Array, Integers
 
 # %% ../../nbs/kernels/04_trees.ipynb #2d067f07
@@ -19,7 +19,7 @@ def count_trees(m: int, n: int) -> int:
     return math.comb(m + n - 2, m - 1)
 
 
-@compiled()
+@subroutine()
 def tree_slot(degrees: Integers, binomials: Integers) -> int:
     "The slot of the tree whose rows have these degrees."
     slot, spare = 0, 0
@@ -29,7 +29,7 @@ def tree_slot(degrees: Integers, binomials: Integers) -> int:
     return slot
 
 # %% ../../nbs/kernels/04_trees.ipynb #4c32540a
-@compiled()
+@subroutine()
 def read_tree(cost: Integers, point: Integers, tight: Integers, degrees: Integers) -> int:
     "Complete `point` from its first m entries, note its tight cells, and return their number."
     m, n = cost.shape
@@ -50,7 +50,7 @@ def read_tree(cost: Integers, point: Integers, tight: Integers, degrees: Integer
     return edges
 
 # %% ../../nbs/kernels/04_trees.ipynb #985b3cc5
-@compiled()
+@subroutine()
 def branch(tight: Integers, forks: Integers, n_forks: int, column: int, m: int) -> int:
     "The rows, as bits, that `column` separates from row 0; `forks` are the columns with two rows."
     reached, before = 1, 0
@@ -62,7 +62,7 @@ def branch(tight: Integers, forks: Integers, n_forks: int, column: int, m: int) 
     return ((1 << m) - 1) & ~reached
 
 
-@compiled()
+@subroutine()
 def pivot(cost: Integers, point: Integers, tight: Integers, rows: int) -> tuple[int, int]:
     "How far `rows` can rise, and the one that then gains an edge: -1 if nothing stops them."
     m, n = cost.shape
@@ -109,6 +109,9 @@ def walk_trees(cost: Integers, binomials: Integers, points: Integers, work: Inte
     return found
 
 # %% ../../nbs/kernels/04_trees.ipynb #20222504
+STEP_SECONDS = 3e-7  # about what plain Python takes for one pass through an inner loop
+
+
 def vertices(cost: Integers) -> Integers | None:
     "Every vertex (α, β), one to a row; None if `cost` has a tie. There are at most 62 rows."
     m, n = cost.shape
@@ -118,7 +121,8 @@ def vertices(cost: Integers) -> Integers | None:
     work = np.zeros((5, max(count, m, n)), np.int64)
     start = work[0, 0] = count - 1
     points[start, :m] = (cost - cost[0]).min(axis=1)
-    found = walk_trees(np.ascontiguousarray(cost), binomials, points, work)
+    walk = kernel_or_plain(walk_trees, count * m * m * n * STEP_SECONDS)
+    found = walk(np.ascontiguousarray(cost), binomials, points, work)
     return points if found == count else None
 
 # %% ../../nbs/kernels/04_trees.ipynb #e9900a19
@@ -143,7 +147,7 @@ def tree_pieces(table: Array) -> tuple[Array, Array]:
     raise FloatingPointError("The table's ties could not be broken.")
 
 # %% ../../nbs/kernels/04_trees.ipynb #ae621e8a
-@compiled(fastmath={"reassoc", "nsz"})
+@subroutine(fastmath={"reassoc", "nsz"})
 def best_height(row: Array, caps: Array, others: float) -> float:
     "The uᵢ that gives the heaviest piece, when the other rows weigh `others` and allow `caps`."
     n = len(row)
@@ -187,11 +191,12 @@ def climb(table: Array, start: Array, max_sweeps: int = 6) -> tuple[Array, Array
     m, n = table.shape
     table, turned = np.ascontiguousarray(table), np.ascontiguousarray(table.T)
     u, v, caps, mass = start.copy(), np.empty(n), np.empty(m * n + m + n), 0.0
+    improve = kernel_or_plain(improve_rows, max_sweeps * m * n * (m + n) * STEP_SECONDS)
     for _ in range(max_sweeps):
-        improve_rows(table, u, v, caps[: (m + 1) * n].reshape(m + 1, n))
+        improve(table, u, v, caps[: (m + 1) * n].reshape(m + 1, n))
         if not v.any():
             break
-        improve_rows(turned, v, u, caps[: (n + 1) * m].reshape(n + 1, m))
+        improve(turned, v, u, caps[: (n + 1) * m].reshape(n + 1, m))
         before, mass = mass, u.sum() * v.sum()
         if mass <= before * (1 + 1e-6):
             break

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from .compiling import compiled
+from .compiling import compiled, subroutine
 from ..validation import Array, Integers
 
 # %% ../../nbs/kernels/02_updates.ipynb #b9dd8150
@@ -36,6 +36,21 @@ def factored_update(p: Array, left: Array, yz: Array) -> tuple[Array, Array, Arr
     "The next q(x,z) and q(y,z), and the ratio R, from `left`, the scaled q(x,z)."
     ratio = p / np.maximum(left @ yz.mT, LEAST_DIVISOR)
     return left * (ratio @ yz), yz * (ratio.mT @ left), ratio
+
+# %% ../../nbs/kernels/02_updates.ipynb #1196bdb5
+def advance_in_numpy(
+    p: Array, betas: Array, xz: Array, yz: Array, runs: Integers, lanes: int, steps: int, tol: float
+) -> tuple[int, Integers]:
+    "Update `runs` in place up to `steps` times; return how often, and the runs yet to settle."
+    a, b, done = xz[runs], yz[runs], 0
+    moved = np.full(len(runs), np.inf)
+    while done < steps and moved.min() >= tol:
+        new_a, new_b, _ = factored_update(p, scaled(a, betas[runs]), b)
+        moved = abs(new_a - a).sum(axis=(1, 2)) + abs(new_b - b).sum(axis=(1, 2))
+        a, b = new_a * (new_a > TINY), new_b * (new_b > TINY)
+        done += 1
+    xz[runs], yz[runs] = a, b
+    return done, runs[moved >= tol]
 
 # %% ../../nbs/kernels/02_updates.ipynb #e7d05036
 LANES = 8
@@ -81,7 +96,7 @@ add_product = intrinsic(lambda _, total, u, v: (VECTOR(total, u, v), emit_add_pr
 Steps = tuple[int, int]
 
 
-@compiled()
+@subroutine()
 def multiply(
     left: Array, left_steps: Steps, right: Array, right_steps: Steps, depth: int, out: Array
 ) -> None:
@@ -116,7 +131,7 @@ ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 FUSED = {"contract"}  # lets a multiplication and an addition become one instruction
 
 
-@compiled(fastmath=FUSED)
+@subroutine(fastmath=FUSED)
 def log(x: float) -> float:
     "Natural logarithm of a number that is at least 1e-307."
     bits = np.float64(x).view(np.int64)
@@ -128,7 +143,7 @@ def log(x: float) -> float:
     return float(exponent * LN2 + u * series)
 
 
-@compiled(fastmath=FUSED)
+@subroutine(fastmath=FUSED)
 def exp(x: float) -> float:
     "Exponential of a number between -700 and 700."
     exponent = np.floor(x * (1 / LN2) + 0.5)
@@ -138,7 +153,7 @@ def exp(x: float) -> float:
     return float(series * np.int64((np.int64(exponent) + 1023) << 52).view(np.float64))
 
 # %% ../../nbs/kernels/02_updates.ipynb #06390ffc
-@compiled(fastmath=FUSED)
+@subroutine(fastmath=FUSED)
 def find_scales(xz: Array, powers: Array, lanes: int, scales: Array) -> None:
     "Set `scales` to w^(β−1), given each column's β−1 in `powers`."
     width = len(scales)
@@ -160,7 +175,7 @@ def find_scales(xz: Array, powers: Array, lanes: int, scales: Array) -> None:
         scales[c] = exp(max(scales[c], LEAST_LOG_SCALE))
 
 # %% ../../nbs/kernels/02_updates.ipynb #ea07addf
-@compiled(fastmath=FUSED)
+@subroutine(fastmath=FUSED)
 def apply_gains(marginal: Array, scales: Array, gains: Array, moved: Array) -> None:
     "Multiply `marginal` by `scales` and `gains`, and add each column's movement to `moved`."
     for row in range(len(marginal)):
@@ -170,7 +185,7 @@ def apply_gains(marginal: Array, scales: Array, gains: Array, moved: Array) -> N
             marginal[row, c] = new if new > TINY else 0.0
 
 
-@compiled()
+@subroutine()
 def aligned_zeros(rows: int, columns: int) -> Array:
     "A matrix of zeros that is aligned for vectors."
     room = np.zeros(rows * columns + LANES)
@@ -178,7 +193,7 @@ def aligned_zeros(rows: int, columns: int) -> Array:
     return room[skip : skip + rows * columns].reshape(rows, columns)
 
 # %% ../../nbs/kernels/02_updates.ipynb #819b0aae
-@compiled()
+@subroutine()
 def movement(moved: Array, lane: int, lanes: int) -> float:
     "How far the run in `lane` moved."
     total = 0.0
@@ -187,7 +202,7 @@ def movement(moved: Array, lane: int, lanes: int) -> float:
     return total
 
 # %% ../../nbs/kernels/02_updates.ipynb #33f4a787
-@compiled(fastmath=FUSED)
+@subroutine(fastmath=FUSED)
 def iterate(
     p: Array, xz: Array, yz: Array, powers: Array, lanes: int, used: int, steps: int, tol: float
 ) -> tuple[int, Array]:
@@ -224,7 +239,7 @@ def iterate(
     return steps, moved
 
 # %% ../../nbs/kernels/02_updates.ipynb #d1003c5c
-@compiled()
+@subroutine()
 def living_states(xz: Array, runs: Integers) -> tuple[Integers, int]:
     "Each run's living states, padded with -1, and the length of the longest list."
     states, longest = np.full((len(runs), xz.shape[2]), -1), 0
@@ -240,7 +255,7 @@ def living_states(xz: Array, runs: Integers) -> tuple[Integers, int]:
     return states, longest
 
 # %% ../../nbs/kernels/02_updates.ipynb #2db44371
-@compiled()
+@subroutine()
 def exchange(stack: Array, packed: Array, runs: Integers, states: Integers, lanes: int) -> None:
     "Swap the living columns of `runs` between a stack of marginals and their packed form."
     for lane in range(len(runs)):
