@@ -16,17 +16,19 @@ import shlex
 import shutil
 import sys
 import textwrap
+import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 from numba.core import event
+from tqdm import tqdm
 
-from . import __version__
 from commonentropy.app.analysis import (
     ADULT,
     ALGORITHMS,
@@ -64,6 +66,7 @@ from commonentropy.graphs.causalgraph import (
     title_of,
 )
 from .graphs.knowledge import Knowledge
+from .parallel import SECONDS_BEFORE_BAR
 from .saving import check_new_file, save_bytes
 from .sensitivity.question import require_stated_cut
 from .sensitivity.result import EffectBounds, effect_bounds
@@ -165,6 +168,7 @@ def add_question_options(parser: Parser) -> None:
     add_names(group, "--given", "columns to adjust --effect and --explain for")
     limit = "the most that a hidden cause has (default: 1 for verdicts; every value for an effect)"
     add("--max-entropy", type=float, metavar="BITS", help=limit)
+    add("--no-graph", action="store_true", help="answer --effect and --explain, and do no more")
 
 # %% ../nbs/main.ipynb #31340c01
 @cache
@@ -176,7 +180,8 @@ def make_parser() -> Parser:
     parser = Parser("commonentropy", "%(prog)s [FILE] [options]", about)
     formats = "CSV, TSV, xlsx, Parquet, Stata, SPSS or ARFF (default: the ADULT census data)"
     parser.add_argument("file", nargs="?", metavar="FILE", help=formats)
-    parser.add_argument("--version", action="version", version=f"commonentropy {__version__}")
+    release = f"commonentropy {version('commonentropy')}"
+    parser.add_argument("--version", action="version", version=release)
     for add_group in add_data_options, add_search_options, add_question_options, add_file_options:
         add_group(parser)
     add = parser.add_argument_group("the run").add_argument
@@ -381,20 +386,37 @@ def show_verdicts(verdicts: Sequence[Verdict]) -> None:
     if verdicts:
         say("Could a hidden cause explain it?", [*(v.headline for v in verdicts), *meanings, hint])
 
+# %% ../nbs/main.ipynb #fbd589cb
+def say_in_full(answer: object, table: Encoded) -> None:
+    "Print all that an explanation or a verdict says."
+    heading, *rest = text_lines_of(answer, table.report)
+    say(heading, rest)
 
-def explain(analysis: Analysis, a: str, b: str, given: argparse.Namespace) -> list[Verdict]:
-    "Print a pair in full, and return its verdict if it has one."
-    if given.given and given.method != "paper":
+
+def verdicts_need_graph(given: argparse.Namespace) -> bool:
+    "Whether the verdicts of --explain come from the analysis of the whole table."
+    return given.method == "paper" or not (given.given or given.no_graph)
+
+
+def explain_from_table(table: Encoded, given: argparse.Namespace) -> Iterator[Verdict]:
+    "Print and yield the verdicts that need no graph."
+    limit = only(vars(given), ["max_entropy"])
+    for a, b in [] if verdicts_need_graph(given) else given.explain:
         others = [name for name in given.given if name not in (a, b)]
-        limit = only(vars(given), ["max_entropy"])
-        verdict = infer_link(analysis.table, a, b, others, rng=given.seed, **limit)
-        parts: Sequence[object] = analysis.graph.explain(a, b), verdict
-    else:
-        parts = analysis.judge(a, b, given.max_entropy)
-    for part in parts:
-        heading, *rest = text_lines_of(part, analysis.table.report)
-        say(heading, rest)
-    return [part for part in parts if isinstance(part, Verdict)]
+        verdict = infer_link(table, a, b, others, rng=given.seed, **limit)
+        say_in_full(verdict, table)
+        yield verdict
+
+
+def explain_from_graph(analysis: Analysis, given: argparse.Namespace) -> Iterator[Verdict]:
+    "Print why each pair has its edge or none, and print and yield the remaining verdicts."
+    for a, b in given.explain:
+        say_in_full(analysis.graph.explain(a, b), analysis.table)
+        if verdicts_need_graph(given):
+            _, verdict = analysis.judge(a, b, given.max_entropy)
+            say_in_full(verdict, analysis.table)
+            if isinstance(verdict, Verdict):
+                yield verdict
 
 # %% ../nbs/main.ipynb #db02aba3
 STORY_EDGES = 7
@@ -436,6 +458,10 @@ def check_arguments(given: argparse.Namespace) -> None:
         raise ValueError(f"{as_flag(name)} describes an effect: add --effect TREATMENT OUTCOME.")
     if given.given and not (given.effect or given.explain):
         raise ValueError("--given adjusts --effect or --explain: add one of them.")
+    if given.no_graph and not (given.effect or given.explain):
+        raise ValueError("--no-graph leaves nothing to do: add --effect or --explain.")
+    if given.no_graph and (given.output or given.method == "paper"):
+        raise ValueError("--output and --method paper need the graph: leave out --no-graph.")
     for a, b in given.explain:
         if a == b:
             raise ValueError(f"--explain names {a!r} twice: give two different columns.")
@@ -476,39 +502,64 @@ def effects_asked(
     question = only(vars(given), ["max_entropy", "given", "treated", "control", "event"])
     return [effect_bounds(table, *given.effect, **question)]
 
+# %% ../nbs/main.ipynb #52bce353
+@contextmanager
+def announced_if_slow(text: str, given: argparse.Namespace) -> Iterator[None]:
+    "Print the text if the block takes long."
+    timer = threading.Timer(SECONDS_BEFORE_BAR, tqdm.write, [text, sys.stderr])
+    if not given.quiet:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
-def show(found: Findings, given: argparse.Namespace) -> list[Verdict]:
-    "Print what follows the graph, and return the verdicts on the pairs that were asked about."
-    show_verdicts(found.verdicts)
-    asked = [verdict for a, b in given.explain for verdict in explain(found.analysis, a, b, given)]
-    for effect in found.effects:
-        say("How large is the effect?", text_lines_of(effect, found.analysis.table.report))
-    return asked
+# %% ../nbs/main.ipynb #02f33851
+def learn_and_show(
+    table: Encoded, search: Options, given: argparse.Namespace
+) -> tuple[Analysis, list[Verdict]]:
+    "Learn the graph and judge its edges, printing each part when it is ready."
+    progress = False if given.quiet else None
+    shorter = "--no-graph skips it" if given.effect or given.explain else "--columns shortens it"
+    slow = f"Still learning the graph of {len(table.names):,} columns; {shorter}."
+    with announced_if_slow(slow, given):
+        analysis = analyse(table, **search, n_resamples=given.bootstrap, progress=progress)
+    if not given.story:
+        show_links(analysis, given.min_strength)
+    with announced_if_slow("Still judging hidden causes; --verdicts sets how many.", given):
+        asked = list(explain_from_graph(analysis, given))
+        strongest = analysis.verdicts(given.verdicts, given.max_entropy, progress)
+    if not given.story:
+        show_verdicts(strongest)
+    return analysis, strongest + asked
 
 # %% ../nbs/main.ipynb #76b94ff0
 def run(given: argparse.Namespace) -> None:
     "Do the job, having checked all that can be checked before the search."
     check_arguments(given)
     knowledge, options = knowledge_of(given), data_options(given)
-    (table, columns), paths = load_table(given, options), output_paths(given)
+    with announced_if_slow("Still reading the table.", given):
+        table, columns = load_table(given, options)
+    paths = [] if given.no_graph else output_paths(given)
     effects = effects_asked(table, given, options)
     size = f"{counted(table.codes.shape[1], 'row')}, {counted(len(table.names), 'column')}"
     notes = STORY if given.story else [str(note) for note in by_urgency(table.report)]
     say(f"{given.file or ADULT_TITLE}: {size}{', with the options' * given.story}", notes)
 
+    with announced_if_slow("Still working on what was asked.", given):
+        for effect in [] if given.story else effects:
+            say("How large is the effect?", text_lines_of(effect, table.report))
+        asked = list(explain_from_table(table, given))
+    if given.no_graph:
+        return
+
     search = only(vars(given), ["algorithm", "method", "test", "alpha", "max_depth"])
     search |= {"knowledge": knowledge, "rng": given.seed, "n_jobs": given.jobs}
-    progress = False if given.quiet else None
-    analysis = analyse(table, **search, n_resamples=given.bootstrap, progress=progress)
-    if not given.story:
-        show_links(analysis, given.min_strength)
-    verdicts = analysis.verdicts(given.verdicts, given.max_entropy, progress)
+    analysis, verdicts = learn_and_show(table, search, given)
     code = python_lines(given.file or ADULT, columns, options, **search)
-    found = Findings(analysis, verdicts, effects, code)
+    found = Findings(analysis, verdicts + asked, effects, code)
     if given.story:
         tell_story(found)
-    else:
-        found = found._replace(verdicts=[*verdicts, *show(found, given)])
     for path in paths:
         save(found, path, given)
         print(f"Saved {path}")
@@ -519,10 +570,15 @@ class CompilingNotice(event.Listener):  # type: ignore[misc]
 
     said = False
 
-    def on_start(self, _: object) -> None:
-        if not self.said:
-            self.said = True
-            print("Compiling for this machine; only a first run waits for this.", file=sys.stderr)
+    def on_start(self, compilation: event.Event) -> None:
+        if self.said:
+            return
+        self.said = True
+        if compilation.data["dispatcher"].stats.cache_path:
+            outlook = "only a first run waits for this"
+        else:
+            outlook = "every run will, until NUMBA_CACHE_DIR names a folder that can be written"
+        print(f"Compiling for this machine; {outlook}.", file=sys.stderr)
 
     def on_end(self, _: object) -> None:
         pass

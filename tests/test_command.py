@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+import threading
 
 import numba
 import numpy as np
@@ -132,6 +133,8 @@ def test_the_reports_remedies_can_be_pasted(run):
         ("garden.csv --effect rain wet --max-entropy -1", "--max-entropy"),
         ("garden.csv --treated True", "--effect"),
         ("garden.csv --given hose", "--effect"),
+        ("garden.csv --no-graph", "--effect"),
+        ("garden.csv --effect rain wet --no-graph -o a.png", "need the graph"),
         ("ragged.csv", "--sep"),
     ],
 )
@@ -305,6 +308,44 @@ def test_the_demonstration_fits_on_a_screen_and_saves_its_report(run, folder):
     assert not command.parse(["--columns", "age", "sex"]).effect
 
 
+QUESTIONS = "garden.csv --effect rain wet --explain rain wet --given hose"
+
+
+def test_what_needs_no_graph_is_answered_before_the_search(monkeypatch, capsys):
+    def interrupted(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(command, "analyse", interrupted)
+    assert command.main(QUESTIONS.split()) == 130
+    printed = capsys.readouterr().out
+    assert "How large is the effect?" in printed
+    assert ce.infer_link("garden.csv", "rain", "wet", "hose").headline in printed
+
+
+def test_without_a_graph_the_answers_are_the_same_and_nothing_is_saved(run, folder):
+    before = sorted(folder.iterdir())
+    short = run(*QUESTIONS.split(), "--no-graph")
+    assert sorted(folder.iterdir()) == before and "What is linked?" not in short
+    assert run(*QUESTIONS.split()).startswith(short)
+
+
+def test_a_slow_step_is_announced_while_it_runs_without_a_terminal(monkeypatch):
+    heard = threading.Event()
+
+    def analyse_once_announced(*arguments, **options):
+        assert heard.wait(60)
+        return analyse(*arguments, **options)
+
+    def hear(text, stream):
+        if "learning the graph of 4 columns" in text and stream is sys.stderr:
+            heard.set()
+
+    monkeypatch.setattr(command, "SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr(command.tqdm, "write", hear)
+    monkeypatch.setattr(command, "analyse", analyse_once_announced)
+    assert command.main(["garden.csv", "--verdicts=0", "-o", "graph.json"]) == 0
+
+
 def test_compiling_is_announced_once(monkeypatch, capsys):
     def compile_twice(given):
         assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
@@ -312,7 +353,9 @@ def test_compiling_is_announced_once(monkeypatch, capsys):
     monkeypatch.setattr(command, "run", compile_twice)
     for arguments, times in [([], 1), (["--quiet"], 0)]:
         assert command.main(arguments) == 0
-        assert capsys.readouterr().err.count("Compiling") == times
+        said = capsys.readouterr().err
+        assert said.count("Compiling") == times
+        assert "only a first run" not in said  # these two functions have no cache
 
 
 def test_a_full_disk_leaves_the_old_files(run, folder, monkeypatch, capsys):
