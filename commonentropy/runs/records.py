@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/runs/01_records.ipynb #ede41206
 import argparse
+import inspect
 import io
 import json
 import os
@@ -14,7 +15,6 @@ import platform
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,15 +22,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .digests import code_digest, imported_code, imported_digest
+from .digests import source_digest
 from ..saving import save_bytes
 from ..validation import check_choice, check_jobs
 
 # %% ../../nbs/runs/01_records.ipynb #ea146a5b
-RECORD_VERSION = 2
-FIRST_RELEASE = "release 0.1.0"
+RECORD_VERSION = 3
 RESULTS = Path("results")
-Facts = dict[str, Any]
 
 
 def hardware() -> str:
@@ -52,26 +50,14 @@ def from_csv(content: bytes, as_text: bool = False) -> pd.DataFrame:
         return pd.read_csv(io.BytesIO(content), dtype=str, na_filter=False)
     return pd.read_csv(io.BytesIO(content), keep_default_na=False, na_values=[""])
 
-
-def read_facts(name: str, folder: str | os.PathLike[str] = RESULTS) -> Facts:
-    "What a record says about itself."
+# %% ../../nbs/runs/01_records.ipynb #e3d120a6
+def read_record(name: str, folder: str | os.PathLike[str] = RESULTS) -> pd.DataFrame:
+    "The stored table of a run, with its facts in `attrs`."
     facts = json.loads(Path(folder, f"{name}.json").read_text(encoding="utf-8"))
     if facts.pop("version") > RECORD_VERSION:
         raise ValueError(f"The record {name!r} is from a newer release: upgrade commonentropy.")
-    return {"code": FIRST_RELEASE, **facts}
-
-
-def write_facts(name: str, facts: Facts) -> None:
-    "Store what a record says about itself."
-    text = json.dumps({"version": RECORD_VERSION, **facts}, indent=1) + "\n"
-    save_bytes(text.encode(), RESULTS / f"{name}.json", overwrite=True)
-
-
-def read_record(name: str, folder: str | os.PathLike[str] = RESULTS) -> pd.DataFrame:
-    "The stored table of a run, with its facts in `attrs`."
-    facts = read_facts(name, folder)
     table = from_csv(Path(folder, f"{name}.csv").read_bytes())
-    table.attrs.update(facts.items())
+    table.attrs.update(facts)
     return table
 
 # %% ../../nbs/runs/01_records.ipynb #d4420c6d
@@ -99,13 +85,7 @@ def first_stray_row(
     return None
 
 # %% ../../nbs/runs/01_records.ipynb #19b5982a
-REPLAYING: ContextVar[bool] = ContextVar("replaying", default=False)
 Overrides = Mapping[str, object]
-
-
-def as_json(value: object) -> Any:
-    "A value as it comes back from a JSON file."
-    return json.loads(json.dumps(value, default=str))
 
 
 @dataclass(frozen=True)
@@ -116,7 +96,6 @@ class Run:
     compute: Callable[..., pd.DataFrame]
     settings: Mapping[str, object]
     replays: Sequence[Overrides]
-    no_replay: str | None
     ignored: Sequence[str]
     tolerance: float
 
@@ -124,24 +103,12 @@ class Run:
         "One of the record's files."
         return RESULTS / f"{self.name}.{ending}"
 
-    def declared(self) -> Facts:
-        "The settings of the replay, or the reason why there is none."
-        if self.replays:
-            return {"replay": as_json(self.replays)}
-        return {"no_replay": self.no_replay} if self.no_replay else {}
-
-    def imports(self) -> Facts:
-        "What the run imports, and the digest that this has today."
-        names = imported_code(self.compute)
-        return {"imports": names, "imports_digest": imported_digest(names)}
-
     def replay(self) -> bytes:
-        "The rows of the replay, computed afresh."
-        token = REPLAYING.set(True)
-        try:
-            tables = [self.compute(**{**self.settings, **smaller}) for smaller in self.replays]
-        finally:
-            REPLAYING.reset(token)
+        "The rows of the replay, as they would be stored."
+        settings = dict(self.settings)
+        if "cache" in inspect.signature(self.compute).parameters:
+            settings["cache"] = False
+        tables = [self.compute(**{**settings, **smaller}) for smaller in self.replays]
         if any(table.empty for table in tables):
             raise ValueError(f"A replay of {self.name!r} has no rows, so it checks nothing.")
         return as_csv(pd.concat(tables).drop(columns=list(self.ignored)))
@@ -154,79 +121,70 @@ def stray_row(run: Run, replayed: bytes) -> dict[Any, Any] | None:
     return first_stray_row(fresh, stored, run.tolerance)
 
 
-def keep_replay(run: Run) -> None:
-    "Store the replay's rows, unless they are rows of the table."
-    run.file("replay.csv").unlink(missing_ok=True)
-    if run.replays and stray_row(run, replayed := run.replay()):
-        save_bytes(replayed, run.file("replay.csv"))
-
-
-def make_record(run: Run, code: str) -> None:
-    "Do the whole run, and store it."
+def make_record(run: Run, declared: Mapping[str, object]) -> None:
+    "Do the whole run, and store it with the facts that its notebook declares."
+    replayed = run.replay() if run.replays else None  # first, so that a mistake shows at once
     start = time.perf_counter()
     table = run.compute(**run.settings)
     seconds = round(time.perf_counter() - start, 1)
     RESULTS.mkdir(exist_ok=True)
     run.file("json").unlink(missing_ok=True)  # a run killed while writing leaves no half record
+    run.file("replay.csv").unlink(missing_ok=True)
     save_bytes(as_csv(table), run.file("csv"), overwrite=True)
-    facts = {"settings": as_json(run.settings), "hardware": hardware(), "seconds": seconds}
-    write_facts(run.name, {**facts, "code": code})
-    keep_replay(run)  # after the facts, so that a mistake in the replay does not lose the run
-    write_facts(run.name, {**facts, "code": code, **run.imports(), **run.declared()})
+    if replayed and stray_row(run, replayed):
+        save_bytes(replayed, run.file("replay.csv"))
+    facts = {"settings": run.settings, "hardware": hardware(), "seconds": seconds, **declared}
+    text = json.dumps({"version": RECORD_VERSION, **facts}, indent=1, default=str) + "\n"
+    save_bytes(text.encode(), run.file("json"))
 
 # %% ../../nbs/runs/01_records.ipynb #da461250
-def refresh_command(name: str) -> str:
-    "The command that repeats a run."
-    return f"make records RERUN={name}"
+def how_to_repeat(name: str) -> str:
+    "The advice that ends every complaint about a record."
+    return f"To repeat the run: make records RERUN={name}"
 
 
-def check_record(run: Run) -> None:
-    "Fail unless the replay agrees with the record, or the notebook says why there is none."
-    if not run.declared():
-        raise AssertionError(f"The record {run.name!r} needs replay=..., or no_replay='a reason'.")
-    if run.replays and (row := stray_row(run, run.replay())):
-        raise AssertionError(
-            f"The code no longer gives the record {run.name!r}, which lacks the row {row}. "
-            f"If the change is meant, repeat the run: {refresh_command(run.name)}"
-        )
-
-
-def confirm_record(run: Run, code: str) -> None:
-    "Store the run's declaration, and `code` as confirmed if its replay agrees with the record."
-    old = read_facts(run.name)
-    facts = {key: old[key] for key in ("settings", "hardware", "seconds", "code")}
-    same_replay = old.get("replay") == run.declared().get("replay")
-    if code == old["code"]:
-        if not same_replay:
-            keep_replay(run)
-    elif run.replays:
-        confirmed_before = same_replay and code == old.get("confirmed")
-        if confirmed_before or not stray_row(run, run.replay()):
-            facts["confirmed"] = code
-    if code in (facts["code"], facts.get("confirmed")):
-        facts |= run.imports()
-    write_facts(run.name, {**facts, **run.declared()})
-
-# %% ../../nbs/runs/01_records.ipynb #4a83640c
-def say_outdated(name: str, replayable: bool) -> None:
-    "Show that a record was made by other code, and what to do about it."
+def show_notice(name: str, problem: str) -> None:
+    "Show that a record may not describe today's code, and what to do about it."
     from IPython.display import display
 
-    text = f"The record {name!r} is outdated: its code has changed since it was made. "
-    text += "`make records` checks whether its results have, and " if replayable else ""
-    text += f"`{refresh_command(name)}` repeats the run."
+    text = f"The record {name!r} {problem}. {how_to_repeat(name)}"
     if sys.modules["IPython"].get_ipython() is None:
         print(text)
     else:
         shown = {"text/plain": text, "text/markdown": f"> ⚠ {text}"}
         display(shown, raw=True, metadata={"outdated_record": name})  # type: ignore[no-untyped-call]
 
+# %% ../../nbs/runs/01_records.ipynb #4a83640c
+def check_replay(run: Run) -> None:
+    "Show a notice unless the replay agrees with the record. Under `make test`, fail instead."
+    mode = os.environ.get("COMMONENTROPY_REPLAY") or "notice"
+    strict = check_choice("COMMONENTROPY_REPLAY", mode, ("notice", "check")) == "check"
+    try:
+        row = stray_row(run, run.replay())
+    except Exception as error:  # the run's own code can raise anything
+        if strict:
+            raise
+        show_notice(run.name, f"may be outdated: its replay failed with {error!r}")
+        return
+    if row:
+        problem = f"is outdated: it lacks the row {row}, which today's code gives"
+        if strict:
+            raise AssertionError(f"The record {run.name!r} {problem}. {how_to_repeat(run.name)}")
+        show_notice(run.name, problem)
 
-def borrowed_record(name: str) -> pd.DataFrame:
-    "Another notebook's record, with a notice if the code that it imports has changed."
-    record = read_record(name)
-    if record.attrs.get("imports_digest") != imported_digest(record.attrs.get("imports", [])):
-        say_outdated(name, "replay" in record.attrs)
+# %% ../../nbs/runs/01_records.ipynb #cb9d41b8
+def read_or_make(run: Run, declared: Mapping[str, object]) -> pd.DataFrame:
+    "The record of a run with these very settings, made first if it is missing or asked for."
+    asked = {run.name, "all"} & set(os.environ.get("COMMONENTROPY_RERUN", "").split(","))
+    if asked or not (run.file("csv").exists() and run.file("json").exists()):
+        make_record(run, declared)
+    record = read_record(run.name)
+    settings = json.loads(json.dumps(run.settings, default=str))  # as they would be stored
+    if record.attrs["settings"] != settings:
+        raise ValueError(
+            f"The record {run.name!r} was made with {record.attrs['settings']}, not {settings}. "
+            f"Restore those settings. {how_to_repeat(run.name)}"
+        )
     return record
 
 # %% ../../nbs/runs/01_records.ipynb #c98ab730
@@ -239,36 +197,43 @@ def recorded(
     replay_ignores: Sequence[str] = (),
     replay_tolerance: float = REPLAY_TOLERANCE,
     no_replay: str | None = None,
+    measures: Sequence[str] | None = None,
     **settings: object,
 ) -> pd.DataFrame:
-    """Read the record `name`; first make it with `compute(**settings)` if it is missing or due.
+    """Read and check the record `name`; first make it with `compute(**settings)` if need be.
 
     `replay` holds the settings to change for a run of about a second, or a list of such changes.
     `replay_ignores` names columns that never repeat, such as times. A record that cannot be
-    replayed gives the reason as `no_replay`.
+    replayed gives the reason as `no_replay`, and as `measures` the modules or folders of this
+    package that it measures, such as `["latentsearch", "kernels"]`.
     """
     replays = [replay] if isinstance(replay, Mapping) else replay
-    if isinstance(replays, str) or (replays and no_replay):
-        raise ValueError("Give either replay={smaller settings} or no_replay='a reason'.")
-    run = Run(name, compute, settings, replays, no_replay, replay_ignores, replay_tolerance)
-    mode = os.environ.get("COMMONENTROPY_REPLAY") or "off"
-    check_choice("COMMONENTROPY_REPLAY", mode, ("off", "check", "confirm"))
-    code = code_digest(compute)
-    due = {name, "all"} & set(os.environ.get("COMMONENTROPY_RERUN", "").split(","))
-    if due or not (run.file("csv").exists() and run.file("json").exists()):
-        make_record(run, code)
-    if (made_with := read_facts(name)["settings"]) != as_json(settings):
-        raise ValueError(
-            f"The record {name!r} was made with {made_with}, not {as_json(settings)}. "
-            f"Restore those settings, or repeat the run: {refresh_command(name)}"
-        )
-    if mode == "check":
-        check_record(run)
-    elif mode == "confirm":
-        confirm_record(run, code)
+    run = Run(name, compute, settings, replays, replay_ignores, replay_tolerance)
+    if replays and not isinstance(replays, str) and not no_replay:
+        compared = {"replay_ignores": replay_ignores, "replay_tolerance": replay_tolerance}
+        record = read_or_make(run, {"replay": replays, **compared})
+        check_replay(run)
+    elif no_replay and measures is not None and not replays:
+        today = source_digest(f"commonentropy.{module}" for module in measures)
+        declared = {"no_replay": no_replay, "measures": measures, "source_digest": today}
+        record = read_or_make(run, declared)
+        if record.attrs.get("source_digest") != today:
+            show_notice(name, "is outdated: the code that it measures has changed")
+    else:
+        raise ValueError("Give replay={smaller settings}, or no_replay='why' and measures=[...].")
+    return record
+
+# %% ../../nbs/runs/01_records.ipynb #6a744e0b
+def borrowed_record(name: str, compute: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+    "Another notebook's record, checked by replaying it with the function that made it."
     record = read_record(name)
-    if code not in (record.attrs["code"], record.attrs.get("confirmed")):
-        say_outdated(name, bool(replays))
+    facts = record.attrs
+    if "replay" not in facts:
+        show_notice(name, "may be outdated: it holds no replay to check it by")
+        return record
+    ignored = facts.get("replay_ignores", ())  # version 2 did not store these two
+    tolerance = facts.get("replay_tolerance", REPLAY_TOLERANCE)
+    check_replay(Run(name, compute, facts["settings"], facts["replay"], ignored, tolerance))
     return record
 
 # %% ../../nbs/runs/01_records.ipynb #3b5f5e3c
@@ -286,7 +251,7 @@ def notebooks_with_records(root: Path, names: Sequence[str] = ()) -> list[Path]:
     summaries = {p for p in found if "recorded(" not in p.read_text(encoding="utf-8")}
     return [*sorted(found - summaries), *sorted(summaries)]
 
-
+# %% ../../nbs/runs/01_records.ipynb #b592e599
 def execute_notebook(path: Path) -> list[str]:
     "Execute a notebook and save it, and return the names of its outdated records."
     import nbformat
@@ -317,10 +282,10 @@ def execute_notebook(path: Path) -> list[str]:
 
 # %% ../../nbs/runs/01_records.ipynb #715a483e
 def update_records(arguments: Sequence[str] | None = None) -> int:
-    "Confirm or repeat records, and return 1 if any is left outdated or a notebook fails."
+    "Check or repeat records, and return 1 if any is left outdated or a notebook fails."
     from nbclient.exceptions import CellExecutionError
 
-    parser = argparse.ArgumentParser(description="Replay the records whose code has changed.")
+    parser = argparse.ArgumentParser(description="List outdated records, or repeat their runs.")
     parser.add_argument("notebooks", nargs="*", type=Path, help="by default, all that have records")
     parser.add_argument("--rerun", default="", help="runs to repeat in full, with commas between")
     options = parser.parse_args(arguments)
@@ -329,11 +294,11 @@ def update_records(arguments: Sequence[str] | None = None) -> int:
         notebooks = options.notebooks or notebooks_with_records(Path("nbs"), names)
     except ValueError as error:
         parser.error(str(error))
-    os.environ.update(COMMONENTROPY_REPLAY="confirm", COMMONENTROPY_RERUN=options.rerun)
+    os.environ.update(COMMONENTROPY_REPLAY="notice", COMMONENTROPY_RERUN=options.rerun)
     left = 0
     for path in notebooks:
         try:
-            problems = [f"outdated, so run: {refresh_command(n)}" for n in execute_notebook(path)]
+            problems = [f"{n} is outdated. {how_to_repeat(n)}" for n in execute_notebook(path)]
         except CellExecutionError as error:
             problems = [f"{error.ename}: {error.evalue}"]
         print(*(f"{path}: {line}" for line in problems or ["up to date"]), sep="\n", flush=True)

@@ -23,7 +23,6 @@ import pandas as pd
 from ..datasets import cache_folder
 from ..parallel import Progress, on_processes, progress_steps
 from .digests import digest, fingerprint
-from .records import REPLAYING
 from commonentropy.validation import (
     Seed,
     check_choice,
@@ -207,8 +206,7 @@ def run_trials(
     root = int(check_rng(rng).integers(2**63))
     bound = partial(trial, **(fixed or {}))
     jobs = {trial_key(c, i): (c, trial_seed(root, c, i, paired)) for i in numbers for c in cases}
-    cached = check_flag("cache", cache) and not REPLAYING.get()
-    name = fingerprint(run_one, bound, root, sorted(paired)) if cached else None
+    name = fingerprint(run_one, bound, root, sorted(paired)) if check_flag("cache", cache) else None
     done = finish_trials(bound, jobs, n_jobs or -1, progress, name)
     rows = (
         {**c, "trial": i, **row} for c in cases for i in numbers for row in done[trial_key(c, i)]
