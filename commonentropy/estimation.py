@@ -85,10 +85,6 @@ def best_pieces(p: Array, order: float, rng: np.random.Generator, floor: float =
     return by_blocks(p, order, partial(search, order=order, rng=rng, effort=effort))
 
 # %% ../nbs/04_estimation.ipynb #31307b9e
-MOST_GROUPS = 8  # each further coarsening takes time, and a finer one is nearly the table itself
-TRIAL_EFFORT = 1 / 8  # enough to rank the coarsenings
-
-
 class Region(NamedTuple):
     "The tables that lie between two limits in every cell, and in a ball."
 
@@ -103,6 +99,10 @@ def allows_independence(region: Region) -> bool:
     product = np.outer(centre.sum(axis=1), centre.sum(axis=0))
     within_limits = (low <= product).all() and (product <= high).all()
     return bool(within_limits and kl_div(centre, product).sum() <= radius)
+
+# %% ../nbs/04_estimation.ipynb #83692583
+MOST_GROUPS = 8  # each further coarsening takes time, and a finer one is nearly the table itself
+TRIAL_EFFORT = 1 / 8  # enough to rank the coarsenings
 
 
 def bound_within(
@@ -149,9 +149,6 @@ def ball_radius(cells: int, total: float, log_risk: float) -> float:
     return 2 * ((cells - 1) * math.log(MOMENT_LIMIT) - log_risk) / total
 
 # %% ../nbs/04_estimation.ipynb #b37ad9a2
-OWN_SHARE, COARSE_SHARE = 0.4, 0.1
-
-
 def log_choices(groups: Indices) -> Array:
     "For each group, the logarithm of the number of sets of lines of its size."
     sizes, lines = np.bincount(groups), len(groups)
@@ -162,6 +159,9 @@ def log_groupings(groups: Indices) -> float:
     "At least the logarithm of the number of ways to put the lines in this many groups."
     count, lines = int(groups.max()) + 1, len(groups)
     return 0.0 if count == lines else lines * math.log(count) - math.lgamma(count + 1)
+
+# %% ../nbs/04_estimation.ipynb #3e1dd02f
+OWN_SHARE, COARSE_SHARE = 0.4, 0.1
 
 
 def confidence_region(counts: Array, risk: float, rows: Indices, columns: Indices) -> Region:
@@ -187,6 +187,22 @@ def confidence_bound(
         return 0.0
     region_of = partial(confidence_region, counts, 1 - confidence)
     return bound_within(counts, region_of, order, effort, coarsen)
+
+# %% ../nbs/04_estimation.ipynb #61c46821
+def relaxed_bound(p: Array, max_cmi: float, order: float) -> float:
+    "A lower bound on the entropy of any latent with I(X;Y|Z) ≤ `max_cmi`."
+    p, nats = p[np.ix_(p.any(axis=1), p.any(axis=0))], max_cmi * math.log(2)
+    unexplained = table_information(p) - max_cmi
+    if unexplained <= 0:
+        return 0.0
+
+    def region_of(rows: Indices, columns: Indices) -> Region:
+        cells = merge(p, rows, columns)
+        low = np.maximum(cells - np.sqrt(2 * cells * nats), 0)
+        high = cells + nats + np.sqrt(nats**2 + 2 * cells * nats)
+        return Region(low, high, Ball(cells, nats))
+
+    return max(unexplained if order <= 1 else 0.0, bound_within(p, region_of, order, 1.0))
 
 # %% ../nbs/04_estimation.ipynb #671f3762
 LARGEST_SAMPLE = 1e15  # floats hold whole numbers exactly only to about here
@@ -242,22 +258,6 @@ def confounder_bound(
     order = check_number("order", order, 0, infinite=True)
     return confidence_bound(counts_of(table), confidence, order)
 
-# %% ../nbs/04_estimation.ipynb #61c46821
-def relaxed_bound(p: Array, max_cmi: float, order: float) -> float:
-    "A lower bound on the entropy of any latent with I(X;Y|Z) ≤ `max_cmi`."
-    p, nats = p[np.ix_(p.any(axis=1), p.any(axis=0))], max_cmi * math.log(2)
-    unexplained = table_information(p) - max_cmi
-    if unexplained <= 0:
-        return 0.0
-
-    def region_of(rows: Indices, columns: Indices) -> Region:
-        cells = merge(p, rows, columns)
-        low = np.maximum(cells - np.sqrt(2 * cells * nats), 0)
-        high = cells + nats + np.sqrt(nats**2 + 2 * cells * nats)
-        return Region(low, high, Ball(cells, nats))
-
-    return max(unexplained if order <= 1 else 0.0, bound_within(p, region_of, order, 1.0))
-
 # %% ../nbs/04_estimation.ipynb #4974867d
 EXACT_ORIGIN = "the table split into pieces of rank one"
 
@@ -291,7 +291,7 @@ def affordable_betas(p: Array, betas: Array) -> Array:
     places = np.linspace(0, len(betas), int(share * len(betas)), endpoint=False)
     return np.asarray(betas[places.round().astype(int)])
 
-
+# %% ../nbs/04_estimation.ipynb #c7fa2238
 def relaxed_witness(
     table: Table, max_cmi: float, order: float, rng: np.random.Generator, swept: list[Latent]
 ) -> Latent:
@@ -307,27 +307,6 @@ def relaxed_witness(
         origin = "LatentSearch, started from an exact latent"
         found.append(replace(latent_of_run(table, run, 0), origin=origin))
     return min(found, key=lambda latent: entropy_of(latent, order))
-
-# %% ../nbs/04_estimation.ipynb #ac4e55b9
-def bracket_text(result: CommonEntropy) -> list[str]:
-    "A title and a few lines that describe a bracket."
-    table, latent = result.latent.table, result.latent
-    kind = "Common entropy" if result.order == 1 else f"Common entropy of order {result.order:g}"
-    allowance = f", allowing I(X;Y|Z) ≤ {result.max_cmi:g}" if result.max_cmi else ""
-    between = (
-        f"between {math.floor(result.lower * 1e4) / 1e4:.4f} (proved) and {result.upper:.4f} bits"
-    )
-    lines = [
-        f"{kind} of {table.x_name} and {table.y_name}{allowance}",
-        f"{result.upper:.4f} bits, exactly" if result.exact else between,
-        f"witness: {np.count_nonzero(latent.weights > (1e-6 if result.order else 0))} states; "
-        f"{latent.origin or 'the best run of the published sweep'}",
-        f"I(X;Y) = {table_information(table.p):.4f} bits; "
-        f"min(H(X), H(Y)) = {simpler_entropy(table.p, result.order):.4f} bits",
-    ]
-    if table.n_samples is not None:
-        lines.append("This describes the sample. For its population, see confounder_bound.")
-    return lines
 
 # %% ../nbs/04_estimation.ipynb #f6839dc0
 @dataclass(frozen=True, eq=False, repr=False)
@@ -368,11 +347,31 @@ class CommonEntropy:
     def __float__(self) -> float:
         return self.upper
 
+    def _lines(self) -> list[str]:
+        "A title and a few lines that describe a bracket."
+        table, latent = self.latent.table, self.latent
+        kind = "Common entropy" if self.order == 1 else f"Common entropy of order {self.order:g}"
+        allowance = f", allowing I(X;Y|Z) ≤ {self.max_cmi:g}" if self.max_cmi else ""
+        between = (
+            f"between {math.floor(self.lower * 1e4) / 1e4:.4f} (proved) and {self.upper:.4f} bits"
+        )
+        lines = [
+            f"{kind} of {table.x_name} and {table.y_name}{allowance}",
+            f"{self.upper:.4f} bits, exactly" if self.exact else between,
+            f"witness: {np.count_nonzero(latent.weights > (1e-6 if self.order else 0))} states; "
+            f"{latent.origin or 'the best run of the published sweep'}",
+            f"I(X;Y) = {table_information(table.p):.4f} bits; "
+            f"min(H(X), H(Y)) = {simpler_entropy(table.p, self.order):.4f} bits",
+        ]
+        if table.n_samples is not None:
+            lines.append("This describes the sample. For its population, see confounder_bound.")
+        return lines
+
     def __repr__(self) -> str:
-        return "\n  ".join(bracket_text(self))
+        return "\n  ".join(self._lines())
 
     def _repr_html_(self) -> str:
-        title, *lines = bracket_text(self)
+        title, *lines = self._lines()
         return html_summary(title, lines)
 
 # %% ../nbs/04_estimation.ipynb #9bf800ad
@@ -428,7 +427,7 @@ def check_allowance(max_cmi: float | None, method: str, order: float, tuned: boo
         )
     return allowance
 
-
+# %% ../nbs/04_estimation.ipynb #18de0619
 def as_steps(advance: Callable[[int], object]) -> Callable[[int, int], None]:
     "A `progress` for an inner call, which passes its steps on to the bar of the outer one."
     passed_on = 0

@@ -106,7 +106,7 @@ def paper_verdict(
         curve=staircase(np.array([decision.runs.cmi, decision.runs.entropy])),
     )
 
-
+# %% ../nbs/05_infergraph.ipynb #2a459ef9
 def judge_as_published(
     table: Table,
     max_entropy: float | None,

@@ -81,38 +81,6 @@ def default_alpha(n_samples: float) -> float:
     "The level for a sample of this size."
     return min(USUAL_ALPHA, ALPHA_TIMES_ROOT_N / math.sqrt(n_samples))
 
-# %% ../nbs/06_separators.ipynb #a4565ac2
-SMALL_WORK, LARGE_WORK = 1e8, 5e9  # rows counted; the kernels do some 1e8 to 1e9 a second
-FRUITLESS_WORK = 2e8
-ROWS_OF_OVERHEAD = 2000  # starting a test costs as much as counting this many rows
-COST_OF_FITTING = 10  # measured: a test that fits a number, against one that only counts
-MOST_ROWS_CHARGED = 1e5  # so that a larger sample never gets a shallower search
-
-
-def relative_cost(tester: Tester, depth: int) -> float:
-    "What the average test with a set of this size costs, in tests on counts."
-    if tester.test != "auto":
-        return 1.0
-    categories = 1 - len(tester.encoded.numbers) / len(tester.names)
-    by_counting = 0.0 if tester.encoded.has_design else categories**depth
-    return by_counting + (1 - by_counting) * COST_OF_FITTING
-
-
-def work_of(n_tests: float, n_samples: float) -> float:
-    "The cost of so many tests, in rows counted."
-    return n_tests * (min(n_samples, MOST_ROWS_CHARGED) + ROWS_OF_OVERHEAD)
-
-
-def worth_trying_all(n_samples: float, depth: int, n_tests: float) -> bool:
-    "Whether to try all the `n_tests` sets of one size."
-    return depth <= max(1, math.log10(n_samples) - 4) or work_of(n_tests, n_samples) <= SMALL_WORK
-
-
-def within_budget(n_samples: float, depth: int, n_tests: int, fruitful: bool) -> bool:
-    "Whether to go on to sets of this size at all; `fruitful` if the last size settled a pair."
-    budget = LARGE_WORK if fruitful else FRUITLESS_WORK
-    return depth <= max(1, math.log10(n_samples) - 2) or work_of(n_tests, n_samples) <= budget
-
 # %% ../nbs/06_separators.ipynb #84071c93
 CheckName: TypeAlias = Literal["carries", "needed", "trivial", "reproduces", "entropy"]
 CHECKS: dict[CheckName, tuple[CheckFunction, str]] = {
@@ -145,6 +113,40 @@ def named_checks(checks: Iterable[Check] | None) -> list[tuple[str, CheckFunctio
             name = getattr(check, "__name__", type(check).__name__)
             chosen.append((name, check, f"the set fails the check {name}"))
     return chosen
+
+# %% ../nbs/06_separators.ipynb #a4565ac2
+COST_OF_FITTING = 10  # measured: a test that fits a number, against one that only counts
+
+
+def relative_cost(tester: Tester, depth: int) -> float:
+    "What the average test with a set of this size costs, in tests on counts."
+    if tester.test != "auto":
+        return 1.0
+    categories = 1 - len(tester.encoded.numbers) / len(tester.names)
+    by_counting = 0.0 if tester.encoded.has_design else categories**depth
+    return by_counting + (1 - by_counting) * COST_OF_FITTING
+
+# %% ../nbs/06_separators.ipynb #c3e3c5a6
+SMALL_WORK, LARGE_WORK = 1e8, 5e9  # rows counted; the kernels do some 1e8 to 1e9 a second
+FRUITLESS_WORK = 2e8
+ROWS_OF_OVERHEAD = 2000  # starting a test costs as much as counting this many rows
+MOST_ROWS_CHARGED = 1e5  # so that a larger sample never gets a shallower search
+
+
+def work_of(n_tests: float, n_samples: float) -> float:
+    "The cost of so many tests, in rows counted."
+    return n_tests * (min(n_samples, MOST_ROWS_CHARGED) + ROWS_OF_OVERHEAD)
+
+
+def worth_trying_all(n_samples: float, depth: int, n_tests: float) -> bool:
+    "Whether to try all the `n_tests` sets of one size."
+    return depth <= max(1, math.log10(n_samples) - 4) or work_of(n_tests, n_samples) <= SMALL_WORK
+
+
+def within_budget(n_samples: float, depth: int, n_tests: int, fruitful: bool) -> bool:
+    "Whether to go on to sets of this size at all; `fruitful` if the last size settled a pair."
+    budget = LARGE_WORK if fruitful else FRUITLESS_WORK
+    return depth <= max(1, math.log10(n_samples) - 2) or work_of(n_tests, n_samples) <= budget
 
 # %% ../nbs/06_separators.ipynb #c494bc4e
 class CheckedRule(IndependenceRule):

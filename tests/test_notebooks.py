@@ -49,14 +49,24 @@ def test_saved_notebooks_are_small_and_clean(notebook):
         assert not re.search(r"/(home|root|tmp|work|Users)/|site-packages|Warning:", text)
 
 
+def solutions_in(text):
+    folded = re.findall(r"<details>.*?</details>", text, re.DOTALL)
+    solutions = ["\n".join(re.findall(r"```python\n(.*?)```", part, re.DOTALL)) for part in folded]
+    return [code for code in solutions if code]
+
+
 @pytest.mark.parametrize("chapter", CHAPTERS, ids=short)
-def test_the_solutions_of_the_exercises_hold(chapter):
-    folded = re.findall(r"<details>.*?</details>", prose(chapter), re.DOTALL)
-    solutions = ["\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for text in folded]
-    solutions = [code for code in solutions if code]
+def test_each_solution_holds_with_only_the_cells_above_it(chapter):
+    solutions = solutions_in(prose(chapter))
     assert 2 <= len(solutions) <= 3
     assert all(re.search(r"assert|test_close|test_eq", code) for code in solutions)
-    notebook = nbformat.read(chapter, 4)
-    notebook.cells += [nbformat.v4.new_code_cell(code) for code in solutions]
+    notebook, in_order = nbformat.read(chapter, 4), []
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            in_order.append(cell)
+        for code in solutions_in(cell.source):
+            in_order.append(nbformat.v4.new_code_cell(code))
+            notebook.cells = list(in_order)  # the cells below the last solution need not run
+    assert notebook.cells[-1].source == solutions[-1]
     folder = {"metadata": {"path": str(chapter.parent)}}
     NotebookClient(notebook, timeout=600, resources=folder).execute()

@@ -43,7 +43,7 @@ PLANS = [*FROM_ROWS, *FROM_RANDOM_PATCHES, WITH_TWO_STATES]
 MOST_STATES = 66
 LEAST_RARE_GAP, LARGEST_RARE_GAP = 1e-6, 0.7  # a single empty cell would make the gap 1
 DECAY, MOST_DECAYS = 0.7, 10
-TRACE, SPARE_WEIGHT = 0.01, 0.05
+START_FLOOR, SPARE_WEIGHT = 0.01, 0.05
 
 
 def patched_starts(p: Array, rng: np.random.Generator) -> Starts:
@@ -58,8 +58,10 @@ def patched_starts(p: Array, rng: np.random.Generator) -> Starts:
     weights = np.tile(DECAY ** np.linspace(0, min(k, MOST_DECAYS), k), (runs, 1))
     weights[PLANS.index(WITH_TWO_STATES), 2:] = 0
     for run in range(len(FROM_ROWS)):
-        left = np.maximum(p - (1 - rare[run]) * background, TRACE * rare[run] * background)[: k - 2]
-        xz[run, :, 1:-1], yz[run, :, 1:-1] = TRACE * x[:, None] + np.eye(len(x), k - 2), left.T
+        floor = START_FLOOR * rare[run] * background
+        left = np.maximum(p - (1 - rare[run]) * background, floor)[: k - 2]
+        xz[run, :, 1:-1] = START_FLOOR * x[:, None] + np.eye(len(x), k - 2)
+        yz[run, :, 1:-1] = left.T
         weights[run, 1:-1], weights[run, -1] = left.sum(axis=1) / left.sum(), SPARE_WEIGHT
 
     weights[:, 1:] *= (rare / weights[:, 1:].sum(axis=1))[:, None]
@@ -89,19 +91,18 @@ def steer(p: Array, max_cmi: float, rng: np.random.Generator) -> list[Batch]:
     return rounds
 
 # %% ../../nbs/verdicts/02_steering.ipynb #8214a11c
-FADES = np.array([0.6, 0.3, 0.15, 0.07, 0.03, 0.01, 0.003, 0])
-FADING_ROUNDS, TIDYING_UPDATES = 12, 3
+SHRINKAGES = np.array([0.6, 0.3, 0.15, 0.07, 0.03, 0.01, 0.003, 0])
+SHRINKING_ROUNDS, REFITTING_UPDATES = 12, 3
 
 
-def fade(run: Batch) -> Batch:
-    "Several faded versions of one run, each after a few updates."
+def shrink_to_mode(run: Batch) -> Batch:
+    "One run, shrunk towards its likeliest state by several shares, each after a few updates."
     ends = run.ends
     likeliest = np.eye(ends.xz.shape[2])[ends.xz[0].sum(axis=0).argmax()]
-    share = FADES[:, None, None]
-    faded = ((1 - share) * part + share * part.sum(axis=2)[..., None] * likeliest for part in ends)
-    return run_batch(
-        run.p, np.repeat(run.betas, len(FADES)), Starts(*faded), max_iter=TIDYING_UPDATES
-    )
+    share = SHRINKAGES[:, None, None]
+    shrunk = ((1 - share) * part + share * part.sum(axis=2)[..., None] * likeliest for part in ends)
+    betas = np.repeat(run.betas, len(SHRINKAGES))
+    return run_batch(run.p, betas, Starts(*shrunk), max_iter=REFITTING_UPDATES)
 
 
 def best_allowed(batches: list[Batch], max_cmi: float) -> Batch | None:
@@ -128,9 +129,9 @@ def simplest_latent(p: Array, max_cmi: float, rng: np.random.Generator) -> Steer
         return SteeredSearch(0.0, run_batch(p, np.zeros(1), constant, max_iter=1), ends)
     rounds = steer(p, max_cmi, rng)
     best = best_allowed(rounds, max_cmi)
-    for _ in range(FADING_ROUNDS):
+    for _ in range(SHRINKING_ROUNDS):
         if best is not None:
-            rounds.append(fade(best))
+            rounds.append(shrink_to_mode(best))
             best = best_allowed(rounds, max_cmi)
     visited = np.hstack([ends, *([batch.cmi, batch.entropy] for batch in rounds)])
     if best is None or best.entropy[0] >= ceiling:
@@ -138,8 +139,8 @@ def simplest_latent(p: Array, max_cmi: float, rng: np.random.Generator) -> Steer
     return SteeredSearch(float(best.entropy[0]), best, visited)
 
 # %% ../../nbs/verdicts/02_steering.ipynb #0792ebf5
-FAN = np.geomspace(0.01, 1.5, 16)  # values of β, as multiples of the curve's mean slope
-FAN_ROUNDS, FAN_UPDATES, MOST_CELLS_FOR_FAN = 4, 60, 128**2
+SWEEP_BETAS = np.geomspace(0.01, 1.5, 16)  # values of β, as multiples of the curve's mean slope
+SWEEP_ROUNDS, SWEEP_UPDATES, MOST_CELLS_SWEPT = 4, 60, 128**2
 
 
 def staircase(points: Array) -> Array:
@@ -151,11 +152,11 @@ def staircase(points: Array) -> Array:
 def frontier(p: Array, found: SteeredSearch, rng: np.random.Generator) -> Array:
     "Rows of I(X;Y|Z) and H(Z) along the best trade-off found."
     points, information = found.visited, table_information(p)
-    if information > 1e-12 and p.size <= MOST_CELLS_FOR_FAN:
-        starts = patched_starts(p, rng).take(np.arange(len(FAN)) % 2)
-        betas = FAN * information / simpler_entropy(p)
-        for _ in range(FAN_ROUNDS):
-            batch = run_batch(p, betas, starts, max_iter=FAN_UPDATES)
+    if information > 1e-12 and p.size <= MOST_CELLS_SWEPT:
+        starts = patched_starts(p, rng).take(np.arange(len(SWEEP_BETAS)) % 2)
+        betas = SWEEP_BETAS * information / simpler_entropy(p)
+        for _ in range(SWEEP_ROUNDS):
+            batch = run_batch(p, betas, starts, max_iter=SWEEP_UPDATES)
             points, starts = np.hstack([points, [batch.cmi, batch.entropy]]), batch.ends
     return staircase(points)
 
