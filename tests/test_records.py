@@ -208,6 +208,8 @@ def test_the_command_accepts_a_rewrite_and_reports_a_change():
 def test_the_command_finds_the_notebooks_of_a_record():
     found = [path.name for path in notebooks_with_records(NBS, ["mediator"])]
     assert found == ["04_mediator.ipynb", "00_scorecard.ipynb"]
+    timings = notebooks_with_records(NBS, ["speed_peers", "latentsearch-rate"])
+    assert [path.name for path in timings] == ["01_latentsearch.ipynb", "05_speed.ipynb"]
     with pytest.raises(ValueError, match="mediatr"):
         notebooks_with_records(NBS, ["mediatr"])
 

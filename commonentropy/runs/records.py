@@ -238,18 +238,17 @@ def borrowed_record(name: str, compute: Callable[..., pd.DataFrame]) -> pd.DataF
 
 # %% ../../nbs/runs/01_records.ipynb #3b5f5e3c
 def notebooks_with_records(root: Path, names: Sequence[str] = ()) -> list[Path]:
-    "The notebooks under `root` that read records: the named ones, or any."
-    found: set[Path] = set()
+    "The notebooks under `root` that read records, the named ones or any. Borrowers come last."
+    found: dict[Path, str] = {}
     for name in ["*"] if not names or "all" in names else names:
         folders = {file.parent.parent for file in root.glob(f"**/{RESULTS}/{name}.json")}
         texts = {p: p.read_text(encoding="utf-8") for f in folders for p in f.glob("*.ipynb")}
-        readers = [p for p in texts if "recorded(" in texts[p] or "borrowed_record(" in texts[p]]
+        readers = {p: text for p, text in texts.items() if "runs.records import" in text}
         if not readers:
             raise ValueError(f"No notebook under {root} has a record named {name!r}.")
-        naming = [p for p in readers if f'\\"{name}\\"' in texts[p]]
-        found.update(readers if not any("recorded(" in texts[p] for p in naming) else naming)
-    summaries = {p for p in found if "recorded(" not in p.read_text(encoding="utf-8")}
-    return [*sorted(found - summaries), *sorted(summaries)]
+        naming = {p: text for p, text in readers.items() if f'\\"{name}\\"' in text}
+        found |= naming or readers
+    return sorted(found, key=lambda path: ("borrowed_record(" in found[path], path))
 
 # %% ../../nbs/runs/01_records.ipynb #b592e599
 def execute_notebook(path: Path) -> list[str]:
