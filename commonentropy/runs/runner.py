@@ -20,9 +20,9 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from ..datasets import cache_folder
 from ..parallel import Progress, on_processes, progress_steps
 from .digests import digest, fingerprint
+from ..saving import cache_folder
 from commonentropy.validation import (
     Seed,
     check_choice,
