@@ -11,7 +11,6 @@ import os
 import sys
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from importlib import import_module
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard, TypeVar, Union
 
@@ -188,7 +187,11 @@ def refuse_totals(frame: DataFrame, masses: Array) -> None:
 
 def is_frame(table: object) -> TypeGuard[DataFrame]:
     "Whether this is a pandas frame. Plain arrays need not wait for pandas to load."
-    return "pandas" in sys.modules and isinstance(table, import_module("pandas").DataFrame)
+    if "pandas" not in sys.modules:
+        return False
+    from pandas import DataFrame
+
+    return isinstance(table, DataFrame)
 
 
 def axis_name(labels: Index, default: str) -> str:

@@ -48,27 +48,8 @@ _all_ = [
 ]  # fmt: skip
 
 # %% ../../nbs/studies/api.ipynb #772f7782
-_STUDIES = (
-    "recovery",
-    "conjecture",
-    "accuracy",
-    "mediator",
-    "binary",
-    "rivals",
-    "discovery",
-    "tuebingen",
-    "adult",
-    "effects",
-)
-_HOMES = {
-    "run_trials": "runs.runner",
-    "tuebingen_browser": "studies.tuebingen",
-    **{
-        form.format(name): f"studies.{name}"
-        for name in _STUDIES
-        for form in ("{}_study", "plot_{}", "{}_panel")
-    },
-}
+_HOMES = {name: "studies." + name.removeprefix("plot_").partition("_")[0] for name in _all_}
+_HOMES["run_trials"] = "runs.runner"
 
 if not TYPE_CHECKING:
 
