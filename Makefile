@@ -19,9 +19,11 @@ test: lint
 	COMMONENTROPY_REPLAY=check "$(BIN)/nbdev-test" --n-workers 2
 	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder
 
+# PyPI has Biome for Linux on x86-64 only. Elsewhere, put a `biome` of that version on the PATH.
 lint: $(VENV)/installed-test
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	env biome ci --error-on-warnings .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 

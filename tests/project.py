@@ -8,6 +8,7 @@ import nbformat
 ROOT = Path(__file__).resolve().parents[1]
 NBS = ROOT / "nbs"
 PACKAGE = ROOT / "commonentropy"
+STATIC = PACKAGE / "static"
 NOTEBOOKS = sorted(path for path in NBS.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
 CHAPTERS = [*sorted(NBS.glob("0[1-9]_*.ipynb")), NBS / "graphs" / "01_dags.ipynb"]
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import commonentropy as ce
+from commonentropy.discovery import pipeline
 from commonentropy.graphs.dags import GARDEN, sample_of
 
 SAMPLE = sample_of(GARDEN, 400)
@@ -97,3 +98,13 @@ def test_a_table_without_edges_still_prints_and_plots():
 def test_bad_input_is_named(learner, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ce.bootstrap(learner, SAMPLE, **options)
+
+
+@pytest.mark.parametrize("learner", [ce.pc, ce.fci])
+def test_trust_is_measured_for_the_whole_table_and_for_no_resample(learner, monkeypatch):
+    calls, trust_of = [], pipeline.trust_of
+    monkeypatch.setattr(pipeline, "trust_of", lambda *given: calls.append(1) or trust_of(*given))
+    result = ce.bootstrap(learner, SAMPLE, n_resamples=3)
+    assert calls == [1] and result.graph.summary().strength.notna().all()
+    bare = learner(SAMPLE, trust=False)
+    assert bare.edges.equals(learner(SAMPLE).edges) and bare.summary().strength.isna().all()

@@ -304,3 +304,11 @@ def test_a_font_installed_after_matplotlib_listed_its_fonts_is_found(tmp_path, m
     monkeypatch.setattr(plots, "font_folders", lambda: [str(tmp_path)])
     monkeypatch.setattr(drawing, "theme", plots.theme.__wrapped__)  # as in a new process
     assert family_with.__wrapped__("𝒜") == "STIXGeneral"
+
+
+def test_links_are_the_edges_by_position_and_cannot_be_changed():
+    graph = ce.CausalGraph.from_edges([("wet", "rain", "---"), ("wet", "slippery")])
+    assert [link[:3] for link in graph.links] == [(1, 0, "---"), (0, 2, "-->")]
+    assert ce.CausalGraph(graph.nodes, graph.links, "Graph") == graph
+    with pytest.raises(AttributeError):
+        graph.links = ()

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import venv
 import zipfile
@@ -14,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from project import ROOT
+from project import ROOT, STATIC
 
 # The tests share one download of the dependencies, so they belong on one worker.
 pytestmark = [
@@ -104,6 +105,19 @@ def test_the_wheel_holds_the_package_and_nothing_else(wheel):
     assert shipped == present
     assert {"commonentropy/py.typed", "commonentropy/data/files/adult.data.gz"} <= shipped
     assert all(words in credit for words in ["Becker", "Kohavi", "10.24432/C5XW20", "CC BY 4.0"])
+
+
+def test_the_scripts_and_style_sheets_ship_in_both_distributions(wheel):
+    static = {f"commonentropy/static/{path.name}" for path in STATIC.iterdir()}
+    assert {"commonentropy/static/graph.js", "commonentropy/static/report.css"} <= static
+    with zipfile.ZipFile(wheel) as archive, tarfile.open(next(wheel.parent.glob("*.gz"))) as source:
+        assert static <= set(archive.namelist())
+        assert static <= {name.partition("/")[2] for name in source.getnames()}
+
+
+def test_the_widget_finds_its_script_in_an_installed_wheel(outside, installed):
+    code = "import commonentropy as ce; print(ce.CausalGraph.from_edges([(0, 1)]).widget()._esm)"
+    assert "function placeEdges" in main_job(installed[0], outside / "widget-home", "-c", code)
 
 
 def test_the_main_job_runs_from_a_read_only_wheel_without_jupyter(outside, installed):

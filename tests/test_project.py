@@ -1,13 +1,15 @@
-"""The package is exactly what the notebooks export."""
+"""The package is exactly what the notebooks export, with its scripts and style sheets."""
 
 import ast
 import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 from collections import defaultdict
 
-from project import NBS, NOTEBOOKS, ROOT, cells, modules
+import pytest
+from project import NBS, NOTEBOOKS, ROOT, STATIC, cells, modules
 
 
 def test_the_package_equals_a_fresh_export(tmp_path):
@@ -81,3 +83,37 @@ def test_numbers_give_the_reading_order():
         later = [path for path in numbered if path.parent == notebook.parent and path > notebook]
         for path in later:
             assert f"from {package}.{path.stem[3:]} import" not in exported, notebook.name
+
+
+def test_only_the_lists_of_public_names_import_by_a_string():
+    "The import linter cannot see such an import. These two repeat each of theirs where it can."
+    texts = {name: path.read_text(encoding="utf-8") for name, path in modules().items()}
+    found = {name for name, text in texts.items() if re.search("import_module|__import__", text)}
+    assert found == {"__init__", "studies.__init__"}
+
+
+def test_no_module_holds_a_script_or_a_style_sheet():
+    for name, path in modules().items():
+        text = path.read_text(encoding="utf-8")
+        assert not re.search(r"\) => |addEventListener|\{\s+[a-z-]+: [^;{}\n]+;\s", text), name
+
+
+@pytest.mark.parametrize(
+    ("file", "before", "after", "complaint"),
+    [
+        ("view.js", "", "", None),
+        ("view.js", "2 * BORDER", "2 * BORDR", "noUndeclaredVariables"),
+        ("edges.js", "export function placeEdges", "export function place", "noUnresolvedImports"),
+        ("report.css", "cursor:", "curser:", "noUnknownProperty"),
+        ("form.js", "  render", "render", "format"),
+    ],
+)
+def test_biome_finds_a_planted_fault(tmp_path, file, before, after, complaint):
+    biome = shutil.which("biome", path=sysconfig.get_path("scripts")) or shutil.which("biome")
+    copy = shutil.copytree(STATIC, tmp_path / STATIC.relative_to(ROOT)) / file
+    shutil.copy(ROOT / "biome.json", tmp_path)
+    copy.write_text(copy.read_text(encoding="utf-8").replace(before, after), encoding="utf-8")
+    arguments = re.search("biome (ci .*)", (ROOT / "Makefile").read_text())[1].split()
+    done = subprocess.run([biome, *arguments], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == (1 if complaint else 0), done.stderr
+    assert not complaint or complaint in done.stderr

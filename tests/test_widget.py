@@ -5,6 +5,8 @@ import io
 import json
 import pickle
 import re
+import subprocess
+import sys
 import threading
 
 import pandas as pd
@@ -151,3 +153,30 @@ def test_any_name_reaches_the_browser_and_every_control_has_an_action():
         calls = [json.loads(html.unescape(c)) for c in re.findall(r'data-call="(.*?)"', page)]
         assert {call[0] for call in calls} <= set(view.actions)
         assert view.problem == "" and "<i>" not in page
+
+
+def test_the_widget_opens_when_only_a_learner_was_imported():
+    code = """
+from commonentropy.discovery.pipeline import pc
+view = pc([[0, 0], [1, 1]] * 50).widget()
+print(len(view.scene["edges"]), "Report" in view.footer)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1", "True"]
+
+
+def test_a_stopped_search_does_not_disturb_the_next(graph):
+    gates = [threading.Event(), threading.Event()]
+
+    def learner(knowledge, progress):
+        gates[len(knowledge.roots)].wait()
+        return Learned(ce.CausalGraph.from_edges([("roots", len(knowledge.roots))]))
+
+    view = GraphWidget(Learned(graph), learner)
+    for call in ["learn"], ["stop"], ["place", SEASON, "root"], ["learn"]:
+        view.act(*call)
+    gates[0].set()
+    view.jobs[0].join()
+    assert view.graph is graph and "Learning" in view.toolbar
+    gates[1].set()
+    view.wait()
+    assert view.graph.nodes == ("roots", 1)

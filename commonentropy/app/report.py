@@ -6,73 +6,60 @@
 __all__ = []
 
 # %% ../../nbs/app/02_report.ipynb #ffa905d0
-import html
 from collections.abc import Iterable, Sequence
-from importlib import import_module
+from importlib import metadata
 
 import pandas as pd
 
 from .analysis import Analysis
 from ..data.report import Report, by_urgency, counted, summary_lines
-from ..display.text import html_table, html_text
+from ..display.text import Html, collapsible, html_table, joined, static_text, tag
 from ..graphs.causalgraph import key_line, knowledge_hint, search_lines, title_of
 from ..sensitivity.result import EffectBounds
 from ..verdicts.verdict import Verdict, verdict_lines
 
 # %% ../../nbs/app/02_report.ipynb #3b189900
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white;
-       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
-table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
-th, td { padding: 3px 14px 3px 0; vertical-align: top; border-bottom: 1px solid #e5e5e5 }
-div:has(> table) { overflow-x: auto }
-img { display: block; margin: 1rem auto; zoom: 1.25 }
-.edges td:nth-child(2) { white-space: nowrap; font-family: monospace }
-pre { white-space: pre-wrap; background: #f5f5f5; padding: 0.75rem; font-size: 13px }
-details, li { margin: 0.4rem 0 }
-summary { cursor: pointer }
-tr, img { break-inside: avoid }
-"""
 
 
-def tagged(tag: str, *texts: object) -> str:
-    "Each text, escaped, in an element of its own."
-    return "".join(f"<{tag}>{html_text(text)}</{tag}>\n" for text in texts)
+def page_head(title: str) -> Html:
+    "The page's title, policy and style."
+    return tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", title),
+        tag("style", Html(static_text("report.css"))),
+    )
 
 
-def bullets(texts: Iterable[object]) -> str:
+def bullets(texts: Iterable[object]) -> Html:
     "A list of texts."
-    return f"<ul>{tagged('li', *texts)}</ul>"
-
-
-def folded(heading: object, body: str) -> str:
-    "Some HTML that is shown when its heading is clicked."
-    return f"<details>{tagged('summary', heading)}{body}</details>"
+    return tag("ul", *(tag("li", text) for text in texts))
 
 # %% ../../nbs/app/02_report.ipynb #3a2f7a82
 NOTES_SHOWN, EDGES_SHOWN = 8, 20
 
 
-def long_table(rows: pd.DataFrame, shown: int, noun: str) -> str:
+def long_table(rows: pd.DataFrame, shown: int, noun: str) -> Html:
     "The whole table, with the rows after the first `shown` folded."
     first = html_table(rows[:shown], max_rows=shown)
     if len(rows) <= shown:
         return first
     rest = html_table(rows[shown:], max_rows=len(rows))
-    return first + folded(counted(len(rows) - shown, f"more {noun}"), rest)
+    return joined([first, collapsible(counted(len(rows) - shown, f"more {noun}"), rest)])
 
 
-def data_section(analysis: Analysis) -> str:
+def data_section(analysis: Analysis) -> Html:
     "The size of the table, and every note on it."
     n_columns, n_rows = analysis.table.codes.shape
     size = f"{counted(n_rows, 'row')} and {counted(n_columns, 'column')} were analysed."
     notes = Report(by_urgency(analysis.graph.report)).to_frame()
     if notes.empty:
-        return tagged("p", f"{size} Nothing was binned, merged, missing or set aside.")
+        return tag("p", f"{size} Nothing was binned, merged, missing or set aside.")
     notes["column"] = ["" if name is None else str(name) for name in notes.column]
-    return tagged("p", size) + long_table(notes, NOTES_SHOWN, "note")
+    return joined([tag("p", size), long_table(notes, NOTES_SHOWN, "note")])
 
 # %% ../../nbs/app/02_report.ipynb #f27a7066
 EDGE_WORDS = {
@@ -96,19 +83,19 @@ def edge_rows(edges: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(caveat=edges.caveat) if edges.caveat.any() else rows
 
 
-def graph_section(analysis: Analysis, min_strength: float | None) -> str:
+def graph_section(analysis: Analysis, min_strength: float | None) -> Html:
     "The picture, its notices, and every edge."
     from commonentropy.display.drawing import html_picture
 
     graph, rows = analysis.graph, edge_rows(analysis.edges)
     picture = html_picture(analysis.plot(min_strength), "The graph, whose edges are listed below")
-    top = tagged("p", title_of(graph)) + picture
-    top += bullets([*key_line(graph), *knowledge_hint(graph), *search_lines(graph)])
+    notices = bullets([*key_line(graph), *knowledge_hint(graph), *search_lines(graph)])
+    top = joined([tag("p", title_of(graph)), picture, notices])
     if rows.empty:
         return top
     words = bullets(f"{name}: {text}" for name, text in EDGE_WORDS.items() if name in rows)
-    table = f'<div class="edges">{long_table(rows, EDGES_SHOWN, "edge")}</div>'
-    return top + tagged("h3", "The edges") + table + words
+    table = tag("div", long_table(rows, EDGES_SHOWN, "edge"), class_="edges")
+    return joined([top, tag("h3", "The edges"), table, words])
 
 # %% ../../nbs/app/02_report.ipynb #eabab888
 def text_lines_of(result: object, report: Report) -> list[str]:
@@ -118,18 +105,18 @@ def text_lines_of(result: object, report: Report) -> list[str]:
     return [line for line in lines if line not in notes]
 
 
-def verdict_section(verdicts: Sequence[Verdict]) -> str:
+def verdict_section(verdicts: Sequence[Verdict]) -> Html:
     "A line for each verdict, which unfolds to the whole."
     about = (
         "A link may come from a cause that was not recorded. The more bits such a cause would "
         "need, the harder it is to believe: a yes/no cause has at most 1 bit. The strongest edges "
         "were examined; click one for the details."
     )
-    each = (folded(verdict.headline, bullets(verdict_lines(verdict))) for verdict in verdicts)
-    return tagged("p", about) + "".join(each)
+    each = (collapsible(verdict.headline, bullets(verdict_lines(verdict))) for verdict in verdicts)
+    return joined([tag("p", about), *each])
 
 
-def effect_section(effect: EffectBounds, report: Report) -> str:
+def effect_section(effect: EffectBounds, report: Report) -> Html:
     "An effect in words, and its bounds against the entropy of the hidden cause."
     from commonentropy.display.drawing import html_picture
 
@@ -137,7 +124,7 @@ def effect_section(effect: EffectBounds, report: Report) -> str:
     picture = html_picture(
         effect.plot(), "Bounds on the effect, against the hidden cause's entropy"
     )
-    return tagged("h3", first) + picture + bullets(rest)
+    return joined([tag("h3", first), picture, bullets(rest)])
 
 # %% ../../nbs/app/02_report.ipynb #96296272
 def assumptions(analysis: Analysis, judged: bool) -> list[str]:
@@ -177,17 +164,17 @@ def setting_text(value: object) -> str:
     )
 
 
-def settings_section(analysis: Analysis, code: str) -> str:
+def settings_section(analysis: Analysis, code: str) -> Html:
     "The settings, the user's knowledge, and the code that repeats the graph."
     graph = analysis.graph
     known = {name: value for name, value in vars(graph.knowledge).items() if value}
-    version = import_module("commonentropy").__version__
+    version = metadata.version("commonentropy")
     settings = {"commonentropy": version, "algorithm": graph.method, **graph.settings, **known}
     rows = pd.DataFrame(
         {"setting": list(settings), "value": list(map(setting_text, settings.values()))}
     )
-    script = tagged("h3", "To repeat the graph in Python") + tagged("pre", code) if code else ""
-    return html_table(rows, max_rows=len(rows)) + script
+    script = [tag("h3", "To repeat the graph in Python"), tag("pre", code)] if code else []
+    return joined([html_table(rows, max_rows=len(rows)), *script])
 
 # %% ../../nbs/app/02_report.ipynb #23cba08f
 def report_page(
@@ -205,16 +192,14 @@ def report_page(
         "How the data were read": data_section(analysis),
         "What is linked?": graph_section(analysis, min_strength),
         "Could a hidden cause explain it?": verdict_section(verdicts) if verdicts else "",
-        "How large is the effect?": "".join(effect_section(effect, notes) for effect in effects),
+        "How large is the effect?": joined(effect_section(effect, notes) for effect in effects),
         "What is assumed": bullets(assumptions(analysis, bool(verdicts))),
         "Settings": settings_section(analysis, code),
     }
     heading = f"Causal analysis of {title}" if title else "Causal analysis"
-    body = "".join(tagged("h2", name) + section for name, section in sections.items() if section)
-    return f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{POLICY}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{html.escape(heading)}</title><style>{STYLE}</style></head>
-<body>{tagged("h1", heading)}{body}</body></html>
-"""
+    body: list[str] = [tag("h1", heading)]
+    for name, section in sections.items():
+        if section:
+            body += ["\n", tag("h2", name), section]
+    page = tag("html", page_head(heading), tag("body", *body), lang="en")
+    return f"<!DOCTYPE html>\n{page}\n"

@@ -36,30 +36,20 @@ from .report import report_page
 from ..data.codes import Data, Encoded, as_frame
 from ..data.report import brief, counted, find_column, listed
 from ..datasets import load_adult
-from ..display.text import html_table
+from ..display.text import Html, collapsible, html_table, joined, tag
 from ..files.reading import read_table
 from ..graphs.causalgraph import CausalGraph
 from ..graphs.knowledge import Knowledge, constraints_of
 from ..validation import check_choice, check_integer
-from commonentropy.widgets.controls import (
-    Controls,
-    Html,
-    button,
-    collapsible,
-    displayable,
-    joined,
-    menu,
-    paragraphs,
-    tag,
-    text_box,
-)
+from ..widgets.controls import Controls, button, menu, paragraphs, text_box
+from ..widgets.graph import GraphWidget as GraphWidget  # for `CausalGraph.widget`
 from commonentropy.widgets.graph import (
-    GraphWidget,
     Learned,
     display_with_still,
     edit,
     put_on_screen,
     renew_stills,
+    stop_learning,
 )
 from ..widgets.inspector import about, level_order
 
@@ -70,12 +60,13 @@ __all__ = ['Workbench']
 def with_report(analysis: Analysis, code: str, title: str = "") -> Learned:
     "An analysis as the widget takes it."
     report = partial(report_page, analysis, title=title, code=code)
-    return Learned(analysis.graph, code, analysis.edges, report)
+    return Learned(analysis.graph, analysis.table, code, analysis.edges, report)
 
 
-def graph_widget(graph: CausalGraph) -> GraphWidget:
+def graph_widget(
+    graph: CausalGraph, table: Encoded | None, learn_again: Callable[..., CausalGraph] | None
+) -> GraphWidget:
     "The widget of a graph, which can learn it again if the graph still has its data."
-    table, learn_again = graph._data, graph._learn_again
     if table is None or learn_again is None:
         return GraphWidget(Learned(graph))
 
@@ -186,7 +177,8 @@ def open_dataset(bench: Workbench, name: str) -> None:
     "Start afresh on a dataset."
     bench.chosen, bench.choices, bench.frame, view = name, Choices(), None, bench.view
     with view.lock:
-        view.token = view.request = None
+        stop_learning(view)
+        view.request = None
         view.knowledge, view.history, view.problem = Knowledge(), [], ""
         put_on_screen(view, Learned(CausalGraph.from_edges([])), request=None)
     renew_stills(view)
@@ -394,12 +386,12 @@ def reading_section(bench: Workbench) -> Html:
     if bench.frame is None:
         return collapsible("Reading, which failed", *parts, start_open=True)
     corner = bench.frame.iloc[:FIRST_ROWS, :FIRST_COLUMNS].astype(object)
-    first = Html(displayable(html_table(corner.where(corner.notna(), "").astype(str))))
+    first = html_table(corner.where(corner.notna(), "").astype(str))
     return collapsible("Reading", *parts, tag("div", first, class_="ce-scroll"))
 
 
-def form_html(bench: Workbench) -> Html:
-    "The whole form."
+def write_form(bench: Workbench) -> None:
+    "Bring the whole form up to date."
     datasets = menu("Dataset", ["dataset"], {name: name for name in bench.datasets}, bench.chosen)
     size, columns, names = "", Html(), set()
     if (frame := bench.frame) is not None:
@@ -414,21 +406,7 @@ def form_html(bench: Workbench) -> Html:
         collapsible("Columns", columns, start_open=True),
         collapsible("Search", labelled_menus("setting", SETTING_MENUS, bench.settings)),
     ]
-    return joined(parts)
-
-# %% ../../nbs/app/03_workbench.ipynb #656b0a92
-def learn_and_wait(bench: Workbench, knowledge: Knowledge | None) -> CausalGraph:
-    view = bench.view
-    if bench.table is None:
-        raise ValueError(bench.form.problem)
-    if knowledge is not None:
-        constraints_of(knowledge, bench.table.names)  # a misspelt name must not be set aside
-        edit(view, knowledge)
-    view.act("learn")
-    view.wait()
-    if view.problem:
-        raise ValueError(view.problem)
-    return view.graph
+    bench.form.html = joined(parts)
 
 # %% ../../nbs/app/03_workbench.ipynb #5ece7695
 def run_data(bench: Workbench, **given: Any) -> None:
@@ -512,7 +490,7 @@ class Workbench:
         self.values: list[list[object]] = []  # of each column, on offer as missing
         self.table: Encoded | None = None
         self.view = GraphWidget(n_tiers=check_integer("n_tiers", n_tiers, 0, 20))
-        self.form = Controls(form_actions(self), partial(form_html, self))
+        self.form = Controls(form_actions(self), partial(write_form, self))
         self.upload, self.path = file_pickers(self)
         self.data, self.search = ScriptStep(self, run_data), ScriptStep(self, run_search)
         self.pair = ScriptStep(self, run_pair)
@@ -539,7 +517,16 @@ class Workbench:
 
     def learn(self, knowledge: Knowledge | None = None) -> CausalGraph:
         "Press Learn, after replacing the knowledge if some is given, and wait for the graph."
-        return learn_and_wait(self, knowledge)
+        if self.table is None:
+            raise ValueError(self.form.problem)
+        if knowledge is not None:
+            constraints_of(knowledge, self.table.names)  # a misspelt name must not be set aside
+            edit(self.view, knowledge)
+        self.view.act("learn")
+        self.view.wait()
+        if self.view.problem:
+            raise ValueError(self.view.problem)
+        return self.view.graph
 
     def _ipython_display_(self) -> None:
         pickers = widgets.HBox([self.upload, self.path])

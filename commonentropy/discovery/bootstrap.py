@@ -5,6 +5,7 @@
 # %% ../../nbs/discovery/17_bootstrap.ipynb #b901b5dd
 from __future__ import annotations
 
+import inspect
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
@@ -20,7 +21,7 @@ from numpy.typing import NDArray
 from ..data.codes import Bins, Data, Encoded, Weights, as_frame, encode
 from ..data.report import check_size, counted
 from ..data.sampling import scaled_to_effective_size, split_sample
-from .pipeline import ENCODING_OPTIONS, WANTS_TRUST
+from .pipeline import ENCODING_OPTIONS
 from ..display.text import html_summary, html_table
 from ..files.reading import read_if_path
 from commonentropy.graphs.causalgraph import (
@@ -152,75 +153,22 @@ def checked_graph(learner: Learner, data: Encoded | pd.DataFrame) -> CausalGraph
 def one_resample(learner: Learner, rows: SampledRows, replace: bool, seed: int) -> list[Found]:
     "The edges that the learner finds in one resample."
     counts = draw_counts(rows.counts, replace, np.random.default_rng(seed))
-    token = WANTS_TRUST.set(isinstance(rows.table, pd.DataFrame))  # a user's learner may read it
-    try:
-        graph = checked_graph(learner, with_counts(rows, counts))
-    finally:
-        WANTS_TRUST.reset(token)
-    return [(graph.nodes[a], graph.nodes[b], kind) for a, b, kind, _, _ in graph._links]
+    if isinstance(rows.table, Encoded) and "trust" in inspect.signature(learner).parameters:
+        learner = partial(learner, trust=False)
+    graph = checked_graph(learner, with_counts(rows, counts))
+    return [(graph.nodes[a], graph.nodes[b], kind) for a, b, kind, _, _ in graph.links]
 
 # %% ../../nbs/discovery/17_bootstrap.ipynb #961c9ae5
 DIRECTIONS = ["forward", "backward", "undirected", "bidirected"]
 
 
-def shares_of(result: EdgeFrequencies, a: Hashable, b: Hashable) -> list[float]:
+def shares_of(counts: Counter[Found], total: int, a: Hashable, b: Hashable) -> list[float]:
     "The shares of resamples with an arrowhead at b only, at a only, at neither and at both."
-    counts = result._counts
     groups = [(a, b, ("-->", "o->")), (b, a, ("-->", "o->"))]
     shares = [sum(counts[x, y, kind] for kind in kinds) for x, y, kinds in groups]
     for kinds in ("---", "o-o", "--o"), ("<->",):
         shares.append(sum(counts[a, b, kind] + counts[b, a, kind] for kind in kinds))
-    return [share / result.n_resamples for share in shares]
-
-
-def frequency_table(result: EdgeFrequencies) -> pd.DataFrame:
-    "One row for each pair that any graph links, the most frequent first."
-    graph = result.graph
-    seen = [(graph.nodes[link.a], graph.nodes[link.b]) for link in graph._links]
-    rows: list[tuple[Hashable, Hashable, str, float, *tuple[float, ...]]] = []
-    for pair in {frozenset(edge[:2]) for edge in [*seen, *result._counts]}:
-        a, b = sorted(pair, key=name_order)
-        if (shares := shares_of(result, a, b))[1] > shares[0]:
-            a, b, shares = b, a, shares_of(result, b, a)
-        kind = graph.kind(a, b) if {a, b} <= set(graph.nodes) else None
-        rows.append((a, b, kind or "", round(sum(shares), 12), *shares))
-    rows.sort(key=lambda row: (-row[3], name_order(row[0]), name_order(row[1])))
-    table = pd.DataFrame(
-        rows, columns=["source", "target", "kind", "frequency", *DIRECTIONS], dtype=object
-    )
-    return table.astype(dict.fromkeys(["frequency", *DIRECTIONS], float))
-
-# %% ../../nbs/discovery/17_bootstrap.ipynb #7a894598
-def frequency_of(result: EdgeFrequencies, a: Hashable, b: Hashable, kind: str | None) -> float:
-    "The share of resamples that link the pair, in any way or by this kind of edge."
-    pair_in(result.graph, a, b)
-    allowed = dict.fromkeys([*KINDS, *map(mirrored, KINDS)])
-    kinds = allowed if kind is None else [check_choice("kind", kind, allowed)]
-    found = sum(result._counts[a, b, k] + result._counts[b, a, mirrored(k)] for k in kinds)
-    return found / result.n_resamples
-
-
-def plot_frequencies(result: EdgeFrequencies, most: int, ax: Axes | None) -> Axes:
-    from commonentropy.display.drawing import plot_shares
-
-    table = result.edges.head(check_integer("most", most, 1))
-    pairs = list(zip(table["source"], table["target"], strict=True))
-    return plot_shares(pairs, table[DIRECTIONS].to_numpy(float), ax)
-
-
-def plot_weighted(result: EdgeFrequencies, ax: Axes | None) -> Axes:
-    from commonentropy.display.drawing import draw_weighted
-
-    names = sorted(result.graph.nodes, key=name_order)
-    edges = numbered(result.graph, names)
-    return draw_weighted(
-        names, edges, [result.frequency(names[a], names[b]) for a, b, _ in edges], ax
-    )
-
-
-def heading(result: EdgeFrequencies) -> str:
-    draws = counted(result.n_resamples, "resample" if result.replace else "half-sample")
-    return f"{result.graph.method}: edge frequencies in {draws}"
+    return [share / total for share in shares]
 
 # %% ../../nbs/discovery/17_bootstrap.ipynb #607cf448
 @dataclass(frozen=True, repr=False)
@@ -249,33 +197,65 @@ class EdgeFrequencies:
     @property
     def edges(self) -> pd.DataFrame:
         "Each pair's `kind` in `graph`, its `frequency`, and that frequency split by direction."
-        return frequency_table(self)
+        graph = self.graph
+        seen = [(graph.nodes[link.a], graph.nodes[link.b]) for link in graph.links]
+        rows: list[tuple[Hashable, Hashable, str, float, *tuple[float, ...]]] = []
+        for pair in {frozenset(edge[:2]) for edge in [*seen, *self._counts]}:
+            a, b = sorted(pair, key=name_order)
+            shares = shares_of(self._counts, self.n_resamples, a, b)
+            if shares[1] > shares[0]:
+                a, b, shares = b, a, shares_of(self._counts, self.n_resamples, b, a)
+            kind = graph.kind(a, b) if {a, b} <= set(graph.nodes) else None
+            rows.append((a, b, kind or "", round(sum(shares), 12), *shares))
+        rows.sort(key=lambda row: (-row[3], name_order(row[0]), name_order(row[1])))
+        table = pd.DataFrame(
+            rows, columns=["source", "target", "kind", "frequency", *DIRECTIONS], dtype=object
+        )
+        return table.astype(dict.fromkeys(["frequency", *DIRECTIONS], float))
 
     def frequency(self, a: Hashable, b: Hashable, kind: str | None = None) -> float:
         "The share of resamples with an edge between `a` and `b`, or with one such as '-->'."
-        return frequency_of(self, a, b, kind)
+        pair_in(self.graph, a, b)
+        allowed = dict.fromkeys([*KINDS, *map(mirrored, KINDS)])
+        kinds = allowed if kind is None else [check_choice("kind", kind, allowed)]
+        found = sum(self._counts[a, b, k] + self._counts[b, a, mirrored(k)] for k in kinds)
+        return found / self.n_resamples
 
     def plot(self, *, most: int = 40, ax: Axes | None = None) -> Axes:
         "A bar for each of the `most` frequent edges, split by direction."
-        return plot_frequencies(self, most, ax)
+        from commonentropy.display.drawing import plot_shares
+
+        table = self.edges.head(check_integer("most", most, 1))
+        pairs = list(zip(table["source"], table["target"], strict=True))
+        return plot_shares(pairs, table[DIRECTIONS].to_numpy(float), ax)
 
     def plot_graph(self, *, ax: Axes | None = None) -> Axes:
         "Draw `graph`, with each edge bolder the more often it came back."
-        return plot_weighted(self, ax)
+        from commonentropy.display.drawing import draw_weighted
+
+        names = sorted(self.graph.nodes, key=name_order)
+        edges = numbered(self.graph, names)
+        return draw_weighted(
+            names, edges, [self.frequency(names[a], names[b]) for a, b, _ in edges], ax
+        )
 
     def to_csv(self, path: FilePath, *, overwrite: bool = False) -> None:
         "Save `edges` for a spreadsheet."
         save_edges(self.edges, path, overwrite)
 
+    def _heading(self) -> str:
+        draws = counted(self.n_resamples, "resample" if self.replace else "half-sample")
+        return f"{self.graph.method}: edge frequencies in {draws}"
+
     def __repr__(self) -> str:
         table = (
             self.edges.round(2).to_string(index=False, max_rows=40) if self._counts else "no edges"
         )
-        return "\n".join([heading(self), table, *notice_lines(self.graph)])
+        return "\n".join([self._heading(), table, *notice_lines(self.graph)])
 
     def _repr_html_(self) -> str:
         notices = html_summary("", notice_lines(self.graph))
-        return html_summary(heading(self)) + html_table(self.edges, max_rows=40) + notices
+        return html_summary(self._heading()) + html_table(self.edges, max_rows=40) + notices
 
 # %% ../../nbs/discovery/17_bootstrap.ipynb #124026dc
 def bootstrap(

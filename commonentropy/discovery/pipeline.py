@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence, Set
-from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial, wraps
 from typing import NamedTuple, ParamSpec
@@ -29,7 +28,7 @@ from .skeleton import Search, Skeleton, find_skeleton
 from .trust import trust_of
 from .weighing import arrow_probabilities
 from ..files.reading import read_if_path
-from ..graphs.causalgraph import CausalGraph, Link, Setting, in_name_order
+from ..graphs.causalgraph import CausalGraph, Link, Setting, in_name_order, with_learner
 from ..graphs.evidence import Direction, Evidence, TriedSet, conflicts_in, reasons_in
 from ..graphs.knowledge import Constraints, Knowledge, constraints_of
 from ..graphs.marks import ARROW, Flags, Marks, Orientation, edges_of
@@ -181,33 +180,19 @@ def directions_of(marks: Marks, known: Constraints, firm: Flags) -> dict[NodePai
     return directions
 
 # %% ../../nbs/discovery/16_pipeline.ipynb #c80c3b5d
-WANTS_TRUST = ContextVar("WANTS_TRUST", default=True)  # a resample needs only its edges
+def evidence_with_trust(
+    tester: Tester, found: Discovery, known: Constraints, evidence: Evidence
+) -> Evidence:
+    "The evidence, with the strength, support and direction of each edge."
+    directions = directions_of(found.marks, known, firm_arrows(tester, found, known, evidence))
+    return replace(evidence, trust=trust_of(tester, found.skeleton, directions, found.suspect))
 
 
-def named_graph(
-    method: SearchMethod, found: Discovery, known: Constraints, name: str
-) -> CausalGraph:
-    "The graph with its evidence, its trust and its notices."
-    tester, skeleton, names = method.rule.tester, found.skeleton, method.table.names
-    evidence = evidence_of(found, known, names)
-    if WANTS_TRUST.get():
-        directions = directions_of(found.marks, known, firm_arrows(tester, found, known, evidence))
-        evidence = replace(evidence, trust=trust_of(tester, skeleton, directions, found.suspect))
-    probabilities = None
-    if found.links is not None:
-        pairs = np.argwhere(np.triu(found.links)).tolist()
-        probabilities = {(a, b): float(found.links[a, b]) for a, b in pairs}
-    return CausalGraph(
-        names,
-        in_name_order(links_of(found.marks, skeleton), names),
-        name,
-        n_samples=method.table.n_samples,
-        report=Report((*method.table.report, *tester.notes, *tester.sparse_notes())),
-        _search_notices=(*search_notices(skeleton, evidence), *found.notices, *method.notices),
-        _evidence=evidence,
-        _probabilities=probabilities,
-        _data=method.table,
-    )
+def probabilities_by_pair(links: Array | None) -> dict[NodePair, float] | None:
+    "The probabilities of links that are above 0, if a score has measured them."
+    if links is None:
+        return None
+    return {(a, b): float(links[a, b]) for a, b in np.argwhere(np.triu(links)).tolist()}
 
 # %% ../../nbs/discovery/16_pipeline.ipynb #c01abb90
 def learn(
@@ -219,6 +204,7 @@ def learn(
     knowledge: Knowledge | None = None,
     max_depth: int | None = None,
     colliders: Colliders | None = None,
+    trust: bool = True,
     progress: Progress = None,
 ) -> CausalGraph:
     "Check the options, take the steps, and name the result."
@@ -229,10 +215,26 @@ def learn(
     settings = {**method.settings, "test": "custom" if callable(tester.test) else tester.test}
     settings |= {"max_depth": depth, "colliders": check_choice("colliders", colliders, COLLIDERS)}
     settings |= {"selection_bias": check_flag("selection_bias", selection_bias)} if hidden else {}
+    trust = check_flag("trust", trust)
 
     found = steps(method, SearchOptions(known, depth, colliders, selection_bias, progress))
-    graph = named_graph(method, found, known, name)
-    return replace(graph, settings=settings, knowledge=knowledge or Knowledge())
+    table = method.table
+    evidence = evidence_of(found, known, table.names)
+    if trust:
+        evidence = evidence_with_trust(tester, found, known, evidence)
+    return CausalGraph(
+        table.names,
+        in_name_order(links_of(found.marks, found.skeleton), table.names),
+        name,
+        settings,
+        table.n_samples,
+        knowledge or Knowledge(),
+        Report((*table.report, *tester.notes, *tester.sparse_notes())),
+        (*search_notices(found.skeleton, evidence), *found.notices, *method.notices),
+        evidence,
+        probabilities_by_pair(found.links),
+        table,
+    )
 
 # %% ../../nbs/discovery/16_pipeline.ipynb #8fef3fc5
 LearnerArguments = ParamSpec("LearnerArguments")
@@ -264,7 +266,7 @@ def repeatable(
         graph = learner(*args, **options)
         kept = {name: value for name, value in options.items() if name not in ENCODING_OPTIONS}
         again: Callable[..., CausalGraph] = remembering
-        return replace(graph, _learn_again=partial(again, graph._data, **kept))
+        return with_learner(graph, partial(again, **kept))
 
     return remembering
 
@@ -282,6 +284,7 @@ def pc(
     survey_weights: Weights = None,
     groups: Weights = None,
     bins: Bins = None,
+    trust: bool = True,
     n_jobs: int | None = -1,
     progress: Progress = None,
 ) -> CausalGraph:
@@ -312,6 +315,9 @@ def pc(
         Which rows belong together, such as those of one person or school.
     bins : int, rule or dict of them by column, optional
         How continuous columns are cut into categories.
+    trust : bool
+        False saves the time of measuring each edge's strength, support and direction, which
+        `summary` then lacks. The edges are the same.
     n_jobs : int
         Threads for the tests; -1 is one for each core. The graph does not depend on it.
     progress : bool or callable, optional
@@ -335,6 +341,7 @@ def pc(
         knowledge=knowledge,
         max_depth=max_depth,
         colliders=colliders,
+        trust=trust,
         progress=progress,
     )
 
@@ -353,15 +360,16 @@ def fci(
     survey_weights: Weights = None,
     groups: Weights = None,
     bins: Bins = None,
+    trust: bool = True,
     n_jobs: int | None = -1,
     progress: Progress = None,
 ) -> CausalGraph:
     """Learn a partial ancestral graph by the FCI algorithm, allowing for hidden common causes.
 
+    Every parameter but these two is as for `pc`.
+
     Parameters
     ----------
-    data, alpha, test, knowledge, colliders, weights, survey_weights, groups, bins, n_jobs, progress
-        As for `pc`.
     max_depth : int, optional
         The largest separating set to try. By default the search among neighbours has no limit,
         and the possible-d-sep search goes as deep as 50,000 tests allow, with a notice if that
@@ -386,5 +394,6 @@ def fci(
         knowledge=knowledge,
         max_depth=max_depth,
         colliders=colliders,
+        trust=trust,
         progress=progress,
     )

@@ -29,6 +29,7 @@ from matplotlib.textpath import TextToPath
 
 from .layout import STUB, Layout, arrange
 from .plots import BLUE, GREEN, GREY, ORANGE, RED, axes, label, theme, themed
+from .text import Html, tag
 from ..validation import Array, Edge, NodePair
 
 # %% ../../nbs/display/04_drawing.ipynb #92278158
@@ -151,11 +152,11 @@ def draw_edge(ax: Axes, route: Array, kind: str, style: Style) -> PathPatch:
     return line
 
 # %% ../../nbs/display/04_drawing.ipynb #9474272b
-def layout_for(sizes: Array, scaffold: Sequence[Edge], room: Size) -> Layout:
-    "A layout with one route for each pair in the scaffold."
-    directed = {(a, b) for a, b, kind in scaffold if kind[0] != "<" and kind[2] == ">"}
+def layout_for(sizes: Array, layout_edges: Sequence[Edge], room: Size) -> Layout:
+    "A layout with one route for each pair that these edges join."
+    directed = {(a, b) for a, b, kind in layout_edges if kind[0] != "<" and kind[2] == ">"}
     arrows = sorted((a, b) for a, b in directed if (b, a) not in directed)
-    pairs = {(min(a, b), max(a, b)) for a, b, _ in scaffold}
+    pairs = {(min(a, b), max(a, b)) for a, b, _ in layout_edges}
     return arrange(sizes, arrows, sorted(pairs - {(min(p), max(p)) for p in arrows}), room)
 
 # %% ../../nbs/display/04_drawing.ipynb #e59fa4b7
@@ -214,7 +215,7 @@ def draw_graph(
     edges: Sequence[Edge],
     *,
     ax: Axes | None = None,
-    scaffold: Sequence[Edge] = (),
+    layout_edges: Sequence[Edge] = (),
     styles: Mapping[NodePair, Style] | None = None,
     fills: Mapping[int, str] | None = None,
     key: Mapping[str, Style] | None = None,
@@ -224,7 +225,7 @@ def draw_graph(
     blocks, room = [wrapped(name) for name in names], room_in(ax)
     font = font_for(blocks)
     sizes = np.array([box_size(block, font) for block in blocks])
-    layout = layout_for(sizes, scaffold or edges, room)
+    layout = layout_for(sizes, layout_edges or edges, room)
     ax, texts, lines = canvas(ax, layout.extent, room, size_of_key(key or {}, caption)), [], []
     for node, ((x, y), (w, h)) in enumerate(zip(layout.centres, layout.sizes, strict=True)):
         shape, fill = "round,pad=0,rounding_size=4", (fills or {}).get(node, PAPER)
@@ -267,18 +268,18 @@ def draw_against(
     }
     key = {"only in this graph": ONLY_HERE, "directed differently": OTHER_MARKS}
     return draw_graph(
-        names, edges, ax=ax, scaffold=[*edges, *others], styles=styles, key=key, caption=caption
+        names, edges, ax=ax, layout_edges=[*edges, *others], styles=styles, key=key, caption=caption
     )
 
 # %% ../../nbs/display/04_drawing.ipynb #7c2dcd4e
-def html_picture(ax: Axes, description: str) -> str:
-    "Close the figure of these axes and return it as an HTML image; `description` is trusted."
+def html_picture(ax: Axes, description: str) -> Html:
+    "Close the figure of these axes and return it as an HTML image."
     figure, png = ax.figure.figure.figure, io.BytesIO()
     figure.savefig(png, format="png", dpi=144, facecolor="white")
     plt.close(figure)
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
     style = f"width: {figure.get_figwidth() * 88:.0f}px; max-width: 100%"
-    return f'<img src="{source}" alt="{description}" style="{style}">'
+    return tag("img", src=source, alt=description, style=style)
 
 # %% ../../nbs/display/04_drawing.ipynb #06d8f9fa
 DIRECTION_COLOURS = {"A → B": BLUE, "A ← B": ORANGE, "no direction": GREY, "A ↔ B": GREEN}

@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations, compress
 from numbers import Real
 from pathlib import Path
@@ -52,8 +52,8 @@ if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
 
+    from commonentropy.app.workbench import GraphWidget
     from commonentropy.display.drawing import Style
-    from commonentropy.widgets.graph import GraphWidget
 
 # %% auto #0
 __all__ = ['CausalGraph']
@@ -96,35 +96,6 @@ def in_name_order(links: Iterable[Link], nodes: Sequence[Hashable]) -> tuple[Lin
 
     return tuple(sorted(map(turned, links), key=lambda link: (key[link.a], key[link.b])))
 
-# %% ../../nbs/graphs/07_causalgraph.ipynb #0104fb0e
-def edge_table(graph: CausalGraph) -> pd.DataFrame:
-    "One row for each edge."
-    ends = {
-        "source": [link.a for link in graph._links],
-        "target": [link.b for link in graph._links],
-    }
-    table = pd.DataFrame(list(graph._links), columns=list(Link._fields)).drop(columns=["a", "b"])
-    for place, (column, numbers) in enumerate(ends.items()):
-        table.insert(place, column, pd.Series([graph.nodes[i] for i in numbers], dtype=object))
-    return table.astype({"kind": object, "p_value": float, "rows": float})
-
-
-def graph_from(
-    edges: Iterable[Sequence[Hashable]], nodes: Iterable[Hashable], method: str
-) -> CausalGraph:
-    "A graph without evidence, from (source, target) or (source, target, kind) tuples."
-    number = {node: i for i, node in enumerate(dict.fromkeys(nodes))}
-    links: dict[frozenset[int], Link] = {}
-    for edge in edges:
-        if not is_collection(edge) or len(edge) not in (2, 3):
-            raise TypeError(f"An edge is (source, target) or (source, target, kind), not {edge!r}.")
-        a, b = (number.setdefault(name, len(number)) for name in edge[:2])
-        if a == b or frozenset((a, b)) in links:
-            raise ValueError(f"The edge {tuple(edge)!r} is a loop or repeats a pair: remove it.")
-        kind = check_choice("kind", edge[2], KINDS) if len(edge) == 3 else "-->"
-        links[frozenset((a, b))] = Link(a, b, kind)
-    return CausalGraph(tuple(number), in_name_order(links.values(), list(number)), method)
-
 # %% ../../nbs/graphs/07_causalgraph.ipynb #83119051
 def edge_trust(graph: CausalGraph, link: Link) -> Trust:
     "How far to trust the edge; without a measurement, what the graph itself says."
@@ -139,7 +110,7 @@ def edge_trust(graph: CausalGraph, link: Link) -> Trust:
 
 def strongest_first(graph: CausalGraph) -> list[Link]:
     "The links by falling strength, and by name where that ties."
-    return sorted(graph._links, key=lambda link: -(edge_trust(graph, link).strength or 0))
+    return sorted(graph.links, key=lambda link: -(edge_trust(graph, link).strength or 0))
 
 
 def probability_of(graph: CausalGraph, a: int, b: int) -> float:
@@ -150,27 +121,10 @@ def probability_of(graph: CausalGraph, a: int, b: int) -> float:
 
 def edges_with_trust(graph: CausalGraph) -> pd.DataFrame:
     "The table of edges, with a column for each field of their trust."
-    trusts = [edge_trust(graph, link) for link in graph._links]
+    trusts = [edge_trust(graph, link) for link in graph.links]
     columns = pd.DataFrame(trusts, columns=list(Trust._fields), dtype=object)
-    columns["probability"] = [probability_of(graph, link.a, link.b) for link in graph._links]
+    columns["probability"] = [probability_of(graph, link.a, link.b) for link in graph.links]
     return graph.edges.join(columns.astype({"strength": float, "probability": float}))
-
-
-def summary_of(graph: CausalGraph) -> pd.DataFrame:
-    "The edges with their trust, the strongest first."
-    table = edges_with_trust(graph).drop(columns=["p_value", "rows"])
-    return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
-
-# %% ../../nbs/graphs/07_causalgraph.ipynb #42919769
-def hidden_causes_of(
-    graph: CausalGraph, data: Data | None, options: dict[str, Any]
-) -> pd.DataFrame:
-    from commonentropy.verdicts.link import hidden_causes
-
-    table = graph._data if data is None else data
-    if table is None:
-        raise ValueError("This graph does not hold its table: pass it, as in hidden_causes(data).")
-    return hidden_causes(graph, table, **options)
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #8ae510e4
 KIND_WORDS = {
@@ -191,9 +145,9 @@ def save_edges(table: pd.DataFrame, path: FilePath, overwrite: bool) -> None:
 # %% ../../nbs/graphs/07_causalgraph.ipynb #ac4a0380
 def arcs_of(graph: CausalGraph) -> list[Link]:
     "One arc for each edge with a single arrowhead, and two for any other."
-    both_ways = [link for link in graph._links if link.kind not in ("-->", "o->")]
+    both_ways = [link for link in graph.links if link.kind not in ("-->", "o->")]
     back = [Link(b, a, mirrored(kind), *test) for a, b, kind, *test in both_ways]
-    return [*graph._links, *back]
+    return [*graph.links, *back]
 
 
 def attributes_of(graph: CausalGraph, link: Link) -> dict[str, object]:
@@ -202,68 +156,11 @@ def attributes_of(graph: CausalGraph, link: Link) -> dict[str, object]:
     measured = {"kind": link.kind, "p_value": link.p_value, **trust}
     return {key: value for key, value in measured.items() if value not in (None, "")}
 
-
-def networkx_of(graph: CausalGraph) -> nx.DiGraph[Hashable]:
-    "The arcs as a directed graph."
-    import networkx as nx
-
-    result: nx.DiGraph[Hashable] = nx.DiGraph()
-    result.add_nodes_from(graph.nodes)
-    for arc in arcs_of(graph):
-        result.add_edge(graph.nodes[arc.a], graph.nodes[arc.b], **attributes_of(graph, arc))
-    return result
-
 # %% ../../nbs/graphs/07_causalgraph.ipynb #a569469d
 def by_nodes(graph: CausalGraph, cells: NDArray[Any]) -> pd.DataFrame:
     "A square table with the nodes' names on both sides."
     names = pd.Index(list(graph.nodes), dtype=object, tupleize_cols=False)
     return pd.DataFrame(cells, index=names, columns=names)
-
-
-def adjacency_of(graph: CausalGraph, kinds: bool) -> pd.DataFrame:
-    "A square table of arcs as 0 and 1, or of edges as read from the row to the column."
-    size = (len(graph.nodes),) * 2
-    cells = np.full(size, "", dtype=object) if kinds else np.zeros(size, dtype=int)
-    for a, b, kind, _, _ in arcs_of(graph):
-        cells[a, b] = kind if kinds else 1
-        if kinds:
-            cells[b, a] = mirrored(kind)
-    return by_nodes(graph, cells)
-
-
-def probability_table(graph: CausalGraph) -> pd.DataFrame:
-    "A square table of the probability of each link."
-    cells = np.full((len(graph.nodes),) * 2, np.nan if graph._probabilities is None else 0.0)
-    for (a, b), probability in (graph._probabilities or {}).items():
-        cells[a, b] = cells[b, a] = probability
-    return by_nodes(graph, cells)
-
-# %% ../../nbs/graphs/07_causalgraph.ipynb #baf5b8aa
-def dag_of(graph: CausalGraph) -> nx.DiGraph[Hashable]:
-    "One DAG that agrees with the graph's marks and with its tiers."
-    import networkx as nx
-
-    if graph.settings.get("selection_bias") and any(k[2] in ("---", "--o") for k in graph._links):
-        raise ValueError("The graph has edges that may come from selection, which no DAG shows.")
-    names = sorted(graph.nodes, key=name_order)
-    order = causal_order(numbered(graph, names), tier_of_each(graph.knowledge, names))
-    rank = {names[node]: place for place, node in enumerate(order)}
-    dag: nx.DiGraph[Hashable] = nx.DiGraph(chosen=[], hidden=[])
-    dag.add_nodes_from(graph.nodes)
-    for link in graph._links:
-        a, b = graph.nodes[link.a], graph.nodes[link.b]
-        about = attributes_of(graph, link)
-        if link.kind == "<->" or (link.kind == "o->" and rank[b] < rank[a]):
-            hidden = f"hidden cause of {a!r} and {b!r}"
-            dag.graph["hidden"].append(hidden)
-            arcs: list[tuple[Hashable, Hashable]] = [(hidden, a), (hidden, b)]
-        else:
-            arcs = [(a, b) if rank[a] < rank[b] else (b, a)]
-        chosen = link.kind not in ("-->", "<->")
-        dag.add_edges_from(arcs, chosen=chosen, **about)
-        dag.graph["chosen"] += arcs if chosen else []
-    dag.graph["new_colliders"] = new_colliders(dag)
-    return dag
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #cc35dc54
 def new_colliders(dag: nx.DiGraph[Hashable]) -> list[tuple[Hashable, Hashable, Hashable]]:
@@ -293,7 +190,7 @@ def dump_graph(graph: CausalGraph) -> str:
         "settings": graph.settings,
         "n_samples": graph.n_samples,
         "nodes": [dump_name(node) for node in graph.nodes],
-        "edges": graph._links,
+        "edges": graph.links,
         "knowledge": {
             key: [[dump_name(name) for name in group] for group in getattr(graph.knowledge, key)]
             for key in ("tiers", "required", "forbidden")
@@ -313,7 +210,8 @@ def graph_from_stored(stored: Json) -> CausalGraph:
     nodes = tuple(map(load_name, stored["nodes"]))
     links = tuple(Link(*edge) for edge in stored["edges"])
     named = dict(enumerate(nodes))
-    checked = graph_from([(named[a], named[b], kind) for a, b, kind, _, _ in links], nodes, "")
+    edges = [(named[a], named[b], kind) for a, b, kind, _, _ in links]
+    checked = CausalGraph.from_edges(edges, nodes=nodes)
     if checked.nodes != nodes:
         raise ValueError("a node is listed twice")
     known = {k: [list(map(load_name, g)) for g in v] for k, v in stored["knowledge"].items()}
@@ -324,23 +222,6 @@ def graph_from_stored(stored: Json) -> CausalGraph:
     found = tuple(stored["search_notices"]), load_evidence(stored["evidence"])
     probabilities = load_probabilities(stored.get("probabilities"), len(nodes))
     return CausalGraph(nodes, links, *how, Report(tuple(notes)), *found, probabilities)
-
-
-def load_graph(source: FilePath) -> CausalGraph:
-    "The graph in JSON text, or in the file at a path."
-    is_text = isinstance(source, str) and source.lstrip().startswith("{")
-    try:
-        stored = json.loads(str(source) if is_text else Path(source).expanduser().read_bytes())
-    except ValueError as error:
-        raise ValueError(f"This is not a saved graph: it is not valid JSON ({error}).") from None
-    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-        raise ValueError("This is not a saved graph: give a file that to_json wrote.")
-    if (version := stored.get("version")) not in (1, 2, VERSION):
-        raise ValueError(f"The graph has format version {version!r}: upgrade commonentropy.")
-    try:
-        return graph_from_stored(stored)
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        raise ValueError(f"The saved graph is damaged ({error!r}): save it again.") from None
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #8c067040
 def style_of(trust: Trust, strongest: float) -> Style:
@@ -382,15 +263,15 @@ def default_min_strength(graph: CausalGraph) -> float:
 
 def links_drawn(graph: CausalGraph, min_strength: float) -> list[Link]:
     "The links that are not known to be weaker than this."
-    strengths = ((link, edge_trust(graph, link).strength) for link in graph._links)
+    strengths = ((link, edge_trust(graph, link).strength) for link in graph.links)
     return [link for link, bits in strengths if bits is None or bits >= min_strength]
 
 
 def caption_for(graph: CausalGraph, min_strength: float) -> list[str]:
     "What a reader of the picture alone must know."
     drawn, lines = links_drawn(graph, min_strength), []
-    if n_left_out := len(graph._links) - len(drawn):
-        edges = f"{n_left_out:,} of {counted(len(graph._links), 'edge')}"
+    if n_left_out := len(graph.links) - len(drawn):
+        edges = f"{n_left_out:,} of {counted(len(graph.links), 'edge')}"
         remedy = option("min_strength", 0)
         lines.append(f"Left out: {edges}, under {min_strength:.2g} bits. See all with {remedy}.")
     if graph._evidence.trust and any(">" in link.kind for link in drawn):
@@ -401,7 +282,7 @@ def caption_for(graph: CausalGraph, min_strength: float) -> list[str]:
 def numbered(graph: CausalGraph, names: Sequence[Hashable]) -> list[Edge]:
     "The graph's edges, with each node numbered by its place in `names`."
     place = [names.index(node) for node in graph.nodes]
-    return [(place[a], place[b], kind) for a, b, kind, _, _ in graph._links]
+    return [(place[a], place[b], kind) for a, b, kind, _, _ in graph.links]
 
 
 def only_links(graph: CausalGraph, links: Iterable[Link]) -> CausalGraph:
@@ -425,33 +306,9 @@ def plot_difference(
         [edge for edge in numbered(g, names) if frozenset(edge[:2]) in pairs]
         for g in (graph, against)
     )
-    n_left_out = len(graph._links) - len(ours)
+    n_left_out = len(graph.links) - len(ours)
     caption = [f"Left out: {counted(n_left_out, 'weak edge')}."] if n_left_out else []
     return draw_against(names, ours, theirs, ax, caption)
-
-# %% ../../nbs/graphs/07_causalgraph.ipynb #9a99cc86
-def plot_graph(
-    graph: CausalGraph, against: CausalGraph | None, min_strength: float | None, ax: Axes | None
-) -> Axes:
-    "Draw the graph, alone or against another."
-    from commonentropy.display.drawing import draw_graph
-
-    if not graph.nodes:
-        raise ValueError("The graph has no nodes, so there is nothing to draw.")
-    if min_strength is None:
-        min_strength = default_min_strength(graph) if against is None else 0
-    min_strength = check_number("min_strength", min_strength, 0)
-    if against is not None:
-        return plot_difference(graph, against, min_strength, ax)
-    names, drawn = sorted(graph.nodes, key=name_order), links_drawn(graph, min_strength)
-    edges, caption = numbered(only_links(graph, drawn), names), caption_for(graph, min_strength)
-    if not graph._evidence.trust:
-        return draw_graph(names, edges, ax=ax)
-    trusts = [edge_trust(graph, link) for link in drawn]
-    strongest = max((trust.strength or 0 for trust in trusts), default=0)
-    styles = {e[:2]: style_of(trust, strongest) for e, trust in zip(edges, trusts, strict=True)}
-    key = key_for(trusts, strongest)
-    return draw_graph(names, edges, ax=ax, styles=styles, key=key, caption=caption)
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #c919850a
 EDGE_MEANINGS = {
@@ -466,7 +323,7 @@ EDGE_MEANINGS = {
 
 def key_line(graph: CausalGraph) -> list[str]:
     "The meaning of each mark in use."
-    used = {link.kind for link in graph._links}
+    used = {link.kind for link in graph.links}
     selection = {"---": "both cause selection"} if graph.settings.get("selection_bias") else {}
     key = [f"{kind} {text}" for kind, text in (EDGE_MEANINGS | selection).items() if kind in used]
     return [f"key: {'; '.join(key)}"] if key else []
@@ -475,7 +332,7 @@ def key_line(graph: CausalGraph) -> list[str]:
 def knowledge_hint(graph: CausalGraph) -> list[str]:
     "The advice to give roots and tiers, if the graph was learned without any."
     known = graph.knowledge
-    if known.tiers or known.roots or known.sinks or not graph._links or graph.n_samples is None:
+    if known.tiers or known.roots or known.sinks or not graph.links or graph.n_samples is None:
         return []
     return [
         "hint: directions from data alone are often wrong; give your Knowledge of the columns "
@@ -485,7 +342,7 @@ def knowledge_hint(graph: CausalGraph) -> list[str]:
 # %% ../../nbs/graphs/07_causalgraph.ipynb #73761aac
 def title_of(graph: CausalGraph) -> str:
     rows = "" if graph.n_samples is None else f", from {counted(round(graph.n_samples, 2), 'row')}"
-    sizes = f"{counted(len(graph.nodes), 'node')}, {counted(len(graph._links), 'edge')}"
+    sizes = f"{counted(len(graph.nodes), 'node')}, {counted(len(graph.links), 'edge')}"
     return f"{graph.method}: {sizes}{rows}"
 
 
@@ -507,39 +364,18 @@ def footnotes(graph: CausalGraph) -> list[str]:
 # %% ../../nbs/graphs/07_causalgraph.ipynb #1e62edcf
 MAX_EDGES_PRINTED, MAX_NODES_PICTURED, MAX_EDGES_PICTURED = 40, 80, 150
 
-
-def text_of(graph: CausalGraph, most: int = MAX_EDGES_PRINTED) -> str:
-    "The graph as a short text."
-    links = strongest_first(graph)
-    links = links if len(links) <= most else links[: most - 1]
-    lines = [f"  {graph.nodes[link.a]} {link.kind} {graph.nodes[link.b]}" for link in links]
-    if graph._evidence.trust:
-        width = min(max(map(len, lines), default=0), 50)
-        trusts = (trust_text(edge_trust(graph, link)) for link in links)
-        lines = [f"{line:<{width}}  {trust}" for line, trust in zip(lines, trusts, strict=True)]
-    if n_more := len(graph._links) - len(links):
-        lines.append(f"  ... and {n_more:,} more, in .summary()")
-    return "\n".join([title_of(graph), *lines, *footnotes(graph)])
-
-
-def html_of(graph: CausalGraph) -> str:
-    "The graph as a picture with its title and notices, or as a table if it is very large."
-    n_drawn = len(links_drawn(graph, default_min_strength(graph)))
-    if 0 < len(graph.nodes) <= MAX_NODES_PICTURED and n_drawn <= MAX_EDGES_PICTURED:
-        from commonentropy.display.drawing import html_picture
-
-        body = html_picture(graph.plot(), "A causal graph; its edges are listed by summary()")
-    else:
-        body = html_table(graph.summary(), max_rows=MAX_EDGES_PRINTED // 2)
-    return html_summary(title_of(graph)) + body + html_summary("", footnotes(graph))
-
-
+# %% ../../nbs/graphs/07_causalgraph.ipynb #01464e13
 def pair_in(graph: CausalGraph, a: Hashable, b: Hashable) -> NodePair:
     "The numbers of two different nodes."
     i, j = (find_column("The pair", name, graph.nodes) for name in (a, b))
     if i == j:
         raise ValueError(f"The pair names {a!r} twice: give two different columns.")
     return i, j
+
+# %% ../../nbs/graphs/07_causalgraph.ipynb #5d19b5eb
+def with_learner(graph: CausalGraph, learner: Callable[..., CausalGraph]) -> CausalGraph:
+    "The same graph, which is learned again by calling `learner` on its table."
+    return replace(graph, _learn_again=partial(learner, graph._data))
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #eac1bece
 @dataclass(frozen=True, repr=False)
@@ -550,6 +386,8 @@ class CausalGraph:
     ----------
     nodes : tuple
         The column names, in the order of the data.
+    links : tuple
+        Each edge as `(a, b, kind, p_value, rows)`, with its ends as positions in `nodes`.
     method, settings, n_samples, knowledge
         How the graph was learned, and from how many rows.
     report : Report
@@ -582,21 +420,61 @@ class CausalGraph:
         edges: Iterable[Sequence[Hashable]], *, nodes: Iterable[Hashable] = ()
     ) -> CausalGraph:
         "A graph from (source, target) pairs or (source, target, kind) triples."
-        return graph_from(edges, nodes, "Graph")
+        number = {node: i for i, node in enumerate(dict.fromkeys(nodes))}
+        links: dict[frozenset[int], Link] = {}
+        for edge in edges:
+            if not is_collection(edge) or len(edge) not in (2, 3):
+                raise TypeError(
+                    f"An edge is (source, target) or (source, target, kind), not {edge!r}."
+                )
+            a, b = (number.setdefault(name, len(number)) for name in edge[:2])
+            if a == b or frozenset((a, b)) in links:
+                raise ValueError(
+                    f"The edge {tuple(edge)!r} is a loop or repeats a pair: remove it."
+                )
+            kind = check_choice("kind", edge[2], KINDS) if len(edge) == 3 else "-->"
+            links[frozenset((a, b))] = Link(a, b, kind)
+        return CausalGraph(tuple(number), in_name_order(links.values(), list(number)), "Graph")
 
     @staticmethod
     def from_json(source: FilePath) -> CausalGraph:
         "Load what `to_json` gave, from the text or from a path."
-        return load_graph(source)
+        is_text = isinstance(source, str) and source.lstrip().startswith("{")
+        try:
+            stored = json.loads(str(source) if is_text else Path(source).expanduser().read_bytes())
+        except ValueError as error:
+            raise ValueError(
+                f"This is not a saved graph: it is not valid JSON ({error})."
+            ) from None
+        if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+            raise ValueError("This is not a saved graph: give a file that to_json wrote.")
+        if (version := stored.get("version")) not in (1, 2, VERSION):
+            raise ValueError(f"The graph has format version {version!r}: upgrade commonentropy.")
+        try:
+            return graph_from_stored(stored)
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise ValueError(f"The saved graph is damaged ({error!r}): save it again.") from None
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        "The rows of `edges` as named tuples, whose ends `a` and `b` are positions in `nodes`."
+        return self._links
 
     @cached_property
     def _marks(self) -> Marks:
-        return marks_of(len(self.nodes), (link[:3] for link in self._links))
+        return marks_of(len(self.nodes), (link[:3] for link in self.links))
 
     @property
     def edges(self) -> pd.DataFrame:
         "`source`, `target`, `kind`, and the `p_value` and `rows` of each edge's weakest test."
-        return edge_table(self)
+        ends = {
+            "source": [link.a for link in self.links],
+            "target": [link.b for link in self.links],
+        }
+        table = pd.DataFrame(list(self.links), columns=list(Link._fields)).drop(columns=["a", "b"])
+        for place, (column, numbers) in enumerate(ends.items()):
+            table.insert(place, column, pd.Series([self.nodes[i] for i in numbers], dtype=object))
+        return table.astype({"kind": object, "p_value": float, "rows": float})
 
     @property
     def probabilities(self) -> pd.DataFrame:
@@ -605,7 +483,10 @@ class CausalGraph:
         Columns that are copies split the probability of each link that they share. Only the
         default `entropic_pc` measures it; for any other graph the table holds NaN.
         """
-        return probability_table(self)
+        cells = np.full((len(self.nodes),) * 2, np.nan if self._probabilities is None else 0.0)
+        for (a, b), probability in (self._probabilities or {}).items():
+            cells[a, b] = cells[b, a] = probability
+        return by_nodes(self, cells)
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -631,7 +512,8 @@ class CausalGraph:
         `caveat` says if something else, such as missing values, may explain the edge.
         `probability` is the link's entry in `probabilities`.
         """
-        return summary_of(self)
+        table = edges_with_trust(self).drop(columns=["p_value", "rows"])
+        return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
 
     def kind(self, a: Hashable, b: Hashable) -> str | None:
         "The edge as read from `a` to `b`, such as '-->' or '<--'; None if there is none."
@@ -657,15 +539,35 @@ class CausalGraph:
         was loaded from a file needs its `data`, with any `bins` and `weights`. `verdicts=True`
         also judges each edge against `max_entropy`, as `infer_link` does.
         """
-        return hidden_causes_of(self, data, options)
+        from commonentropy.verdicts.link import hidden_causes
+
+        table = self._data if data is None else data
+        if table is None:
+            raise ValueError(
+                "This graph does not hold its table: pass it, as in hidden_causes(data)."
+            )
+        return hidden_causes(self, table, **options)
 
     def to_networkx(self) -> nx.DiGraph[Hashable]:
         "A DiGraph with one arc for --> and o->, two for other edges, and their `kind`."
-        return networkx_of(self)
+        import networkx as nx
+
+        result: nx.DiGraph[Hashable] = nx.DiGraph()
+        result.add_nodes_from(self.nodes)
+        for arc in arcs_of(self):
+            result.add_edge(self.nodes[arc.a], self.nodes[arc.b], **attributes_of(self, arc))
+        return result
 
     def to_adjacency(self, *, kinds: bool = False) -> pd.DataFrame:
         "1 where `to_networkx` has an arc from row to column; with `kinds`, each edge as text."
-        return adjacency_of(self, check_flag("kinds", kinds))
+        kinds = check_flag("kinds", kinds)
+        size = (len(self.nodes),) * 2
+        cells = np.full(size, "", dtype=object) if kinds else np.zeros(size, dtype=int)
+        for a, b, kind, _, _ in arcs_of(self):
+            cells[a, b] = kind if kinds else 1
+            if kinds:
+                cells[b, a] = mirrored(kind)
+        return by_nodes(self, cells)
 
     def to_dag(self) -> nx.DiGraph[Hashable]:
         """One DAG that fits the graph, as DoWhy and pgmpy take it.
@@ -674,11 +576,35 @@ class CausalGraph:
         `dag.graph["hidden"]` the nodes added for hidden causes. `dag.graph["new_colliders"]` is
         empty unless no DAG has exactly the graph's colliders.
         """
-        return dag_of(self)
+        import networkx as nx
+
+        if self.settings.get("selection_bias") and any(k[2] in ("---", "--o") for k in self.links):
+            raise ValueError(
+                "The graph has edges that may come from selection, which no DAG shows."
+            )
+        names = sorted(self.nodes, key=name_order)
+        order = causal_order(numbered(self, names), tier_of_each(self.knowledge, names))
+        rank = {names[node]: place for place, node in enumerate(order)}
+        dag: nx.DiGraph[Hashable] = nx.DiGraph(chosen=[], hidden=[])
+        dag.add_nodes_from(self.nodes)
+        for link in self.links:
+            a, b = self.nodes[link.a], self.nodes[link.b]
+            about = attributes_of(self, link)
+            if link.kind == "<->" or (link.kind == "o->" and rank[b] < rank[a]):
+                hidden = f"hidden cause of {a!r} and {b!r}"
+                dag.graph["hidden"].append(hidden)
+                arcs: list[tuple[Hashable, Hashable]] = [(hidden, a), (hidden, b)]
+            else:
+                arcs = [(a, b) if rank[a] < rank[b] else (b, a)]
+            chosen = link.kind not in ("-->", "<->")
+            dag.add_edges_from(arcs, chosen=chosen, **about)
+            dag.graph["chosen"] += arcs if chosen else []
+        dag.graph["new_colliders"] = new_colliders(dag)
+        return dag
 
     def to_dot(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
         "The graph in Graphviz's DOT language, also saved if a path is given."
-        edges, trusts = numbered(self, self.nodes), [edge_trust(self, k) for k in self._links]
+        edges, trusts = numbered(self, self.nodes), [edge_trust(self, k) for k in self.links]
         return save_if_asked(dot_text(self.nodes, edges, trusts), path, overwrite)
 
     def to_dagitty(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
@@ -704,7 +630,24 @@ class CausalGraph:
 
         Two graphs drawn `against` each other share a layout, and their differences are marked.
         """
-        return plot_graph(self, against, min_strength, ax)
+        from commonentropy.display.drawing import draw_graph
+
+        if not self.nodes:
+            raise ValueError("The graph has no nodes, so there is nothing to draw.")
+        if min_strength is None:
+            min_strength = default_min_strength(self) if against is None else 0
+        min_strength = check_number("min_strength", min_strength, 0)
+        if against is not None:
+            return plot_difference(self, against, min_strength, ax)
+        names, drawn = sorted(self.nodes, key=name_order), links_drawn(self, min_strength)
+        edges, caption = numbered(only_links(self, drawn), names), caption_for(self, min_strength)
+        if not self._evidence.trust:
+            return draw_graph(names, edges, ax=ax)
+        trusts = [edge_trust(self, link) for link in drawn]
+        strongest = max((trust.strength or 0 for trust in trusts), default=0)
+        styles = {e[:2]: style_of(trust, strongest) for e, trust in zip(edges, trusts, strict=True)}
+        key = key_for(trusts, strongest)
+        return draw_graph(names, edges, ax=ax, styles=styles, key=key, caption=caption)
 
     def widget(self) -> GraphWidget:
         """The graph in a notebook, to drag, question, give knowledge to and learn again.
@@ -713,13 +656,32 @@ class CausalGraph:
         """
         from commonentropy.app.workbench import graph_widget
 
-        return graph_widget(self)
+        return graph_widget(self, self._data, self._learn_again)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_data": None, "_learn_again": None}
 
     def __repr__(self) -> str:
-        return text_of(self)
+        "The title, the strongest edges and the notices."
+        links = strongest_first(self)
+        if len(links) > MAX_EDGES_PRINTED:
+            links = links[: MAX_EDGES_PRINTED - 1]
+        lines = [f"  {self.nodes[link.a]} {link.kind} {self.nodes[link.b]}" for link in links]
+        if self._evidence.trust:
+            width = min(max(map(len, lines), default=0), 50)
+            trusts = (trust_text(edge_trust(self, link)) for link in links)
+            lines = [f"{line:<{width}}  {trust}" for line, trust in zip(lines, trusts, strict=True)]
+        if n_more := len(self.links) - len(links):
+            lines.append(f"  ... and {n_more:,} more, in .summary()")
+        return "\n".join([title_of(self), *lines, *footnotes(self)])
 
     def _repr_html_(self) -> str:
-        return html_of(self)
+        "A picture with its title and notices, or a table if the graph is very large."
+        n_drawn = len(links_drawn(self, default_min_strength(self)))
+        if 0 < len(self.nodes) <= MAX_NODES_PICTURED and n_drawn <= MAX_EDGES_PICTURED:
+            from commonentropy.display.drawing import html_picture
+
+            body = html_picture(self.plot(), "A causal graph; its edges are listed by summary()")
+        else:
+            body = html_table(self.summary(), max_rows=MAX_EDGES_PRINTED // 2)
+        return html_summary(title_of(self)) + body + html_summary("", footnotes(self))

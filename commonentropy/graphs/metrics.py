@@ -6,13 +6,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ..data.report import listed
-from .causalgraph import CausalGraph, graph_from
-from .marks import Marks, edges_of
+from .causalgraph import CausalGraph, numbered
+from .marks import Marks, edges_of, marks_of
 from .meek import essential_marks
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def essential_graph(dag: nx.DiGraph[Hashable]) -> CausalGraph:
     nodes, number = list(dag), {node: i for i, node in enumerate(dag)}
     marks = essential_marks(len(nodes), [(number[a], number[b]) for a, b in dag.edges()])
     edges = [(nodes[a], nodes[b], kind) for a, b, kind in edges_of(marks)]
-    return graph_from(edges, nodes, "Essential graph")
+    return replace(CausalGraph.from_edges(edges, nodes=nodes), method="Essential graph")
 
 # %% ../../nbs/graphs/08_metrics.ipynb #f41db312
 Truth: TypeAlias = "nx.DiGraph[Hashable] | CausalGraph"
@@ -54,8 +55,10 @@ def aligned_marks(graph: CausalGraph, truth: Truth) -> tuple[Marks, Marks]:
     target = truth if isinstance(truth, CausalGraph) else essential_graph(truth)
     if odd := sorted(set(graph.nodes) ^ set(target.nodes), key=str):
         raise ValueError(f"The graphs must have the same nodes, but only one has {listed(odd)}.")
-    order = np.array([target.nodes.index(node) for node in graph.nodes], dtype=int)
-    return graph._marks, target._marks[np.ix_(order, order)]
+    names = graph.nodes
+    return marks_of(len(names), numbered(graph, names)), marks_of(
+        len(names), numbered(target, names)
+    )
 
 # %% ../../nbs/graphs/08_metrics.ipynb #dc1649df
 def skeleton_f1(graph: CausalGraph, truth: Truth) -> float:

@@ -6,8 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/widgets/02_controls.ipynb #f1f76e26
-import html
 import json
+import re
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -15,29 +15,7 @@ from typing import Any
 import anywidget
 from traitlets import Unicode
 
-# %% ../../nbs/widgets/02_controls.ipynb #5c1922df
-class Html(str):
-    "Markup that is ready to be shown."
-
-
-def displayable(value: object) -> str:
-    "A value as text that can be sent to a browser, which refuses half a surrogate pair."
-    return str(value).encode("utf-8", "replace").decode()
-
-
-def joined(parts: Iterable[object]) -> Html:
-    "Markup as it is, and anything else as the text that it prints."
-    return Html("".join(p if isinstance(p, Html) else html.escape(displayable(p)) for p in parts))
-
-
-def tag(element: str, /, *content: object, **attributes: object) -> Html:
-    "An element. In an attribute's name _ stands for -, and False leaves the attribute out."
-    written = "".join(
-        f' {name.strip("_").replace("_", "-")}="{joined([str(value)])}"'
-        for name, value in attributes.items()
-        if value is not False
-    )
-    return Html(f"<{element}{written}>{joined(content)}</{element}>")
+from ..display.text import Html, static_text, tag
 
 # %% ../../nbs/widgets/02_controls.ipynb #6d74926e
 Call = list[object]
@@ -61,127 +39,35 @@ def text_box(label: str, call: Call, text: str, example: str = "") -> Html:
     return tag("input", type="text", value=text, data_call=json.dumps(call), **about)
 
 
-def collapsible(title: str, *content: object, start_open: bool = False) -> Html:
-    "A section that the reader opens and closes."
-    return tag("details", tag("summary", title), *content, data_key=title, open=start_open)
-
-
 def paragraphs(lines: Iterable[object], style: str = "ce-note") -> Html:
     return tag("div", *(tag("p", line) for line in lines if line), class_=style)
 
-# %% ../../nbs/widgets/02_controls.ipynb #3171f87b
-MORPH_JS = """
-function morphChildren(present, wanted) {
-  const [olds, news] = [[...present.childNodes], [...wanted.childNodes]];
-  olds.slice(news.length).forEach((child) => child.remove());
-  news.forEach((child, i) => (olds[i] ? morph(olds[i], child) : present.append(child)));
-}
+# %% ../../nbs/widgets/02_controls.ipynb #41fea2e0
+IMPORT_LINE = re.compile(r'^import \{[^}]*\} from "\./(.+)";$', re.MULTILINE)
 
-function morph(present, wanted) {
-  const sameElement = wanted.nodeType === Node.ELEMENT_NODE
-    && present.nodeName === wanted.nodeName && present.dataset.key === wanted.dataset.key;
-  if (!sameElement) return present.replaceWith(wanted);
-  const value = wanted.value;
-  for (const name of new Set([...present.getAttributeNames(), ...wanted.getAttributeNames()])) {
-    if (name === "open") continue;  // that is for the reader to decide
-    if (wanted.hasAttribute(name)) present.setAttribute(name, wanted.getAttribute(name));
-    else present.removeAttribute(name);
-  }
-  morphChildren(present, wanted);
-  if (present.matches("select, input:not(:focus)")) present.value = value;
-}
-"""
 
-# %% ../../nbs/widgets/02_controls.ipynb #2ea7ca03
-CALLS_JS = """
-function showHtml(model, name, element) {
-  const show = () => {
-    const template = document.createElement("template");
-    template.innerHTML = model.get(name);
-    morphChildren(element, template.content);
-  };
-  model.on(`change:${name}`, show);
-  show();
-}
+def scripts_needed(name: str) -> list[str]:
+    "This script and all that it imports, each after its own imports."
+    imported = IMPORT_LINE.findall(static_text(name))
+    earlier = (script for other in imported for script in scripts_needed(other))
+    return [*dict.fromkeys(earlier), name]
 
-function sendCalls(model, root) {
-  const send = (control, ...more) =>
-    model.send({ call: [...JSON.parse(control.dataset.call), ...more] });
-  root.classList.add("ce-controls", "mathjax_ignore");
-  root.dataset.lmSuppressShortcuts = "true";
-  root.addEventListener("click", ({ target }) => {
-    if (target.closest("button[data-call]")) send(target.closest("button"));
-  });
-  root.addEventListener("change", ({ target }) => {
-    if (target.matches("select[data-call]")) send(target, JSON.parse(target.value));
-    if (target.matches("input[data-call]")) send(target, target.value);
-  });
-}
-"""
-FORM_JS = """
-export default {
-  render({ model, el }) {
-    sendCalls(model, el);
-    showHtml(model, "html", el);
-  },
-};
-"""
 
-# %% ../../nbs/widgets/02_controls.ipynb #bdf5ce48
-COLOURS_CSS = """
-.ce-controls, .ce-canvas {
-  --ink: var(--jp-ui-font-color1, #30343b);
-  --faint: var(--jp-ui-font-color2, #62676f);
-  --paper: var(--jp-layout-color1, #fff);
-  --rule: var(--jp-border-color1, #bdbdbd);
-  --blue: #1a88c9;
-  --orange: #de8f05;
-  --tint: color-mix(in srgb, var(--blue) 12%, var(--paper));
-}
-"""
-CONTROLS_CSS = """
-.ce-controls {
-  font: 13px/1.45 sans-serif; color: var(--ink); background: var(--paper); padding: 4px 8px;
-}
-.ce-controls :is(button, select, input[type=text]) {
-  font: inherit; color: inherit; background: var(--paper); max-width: 100%;
-  border: 1px solid var(--rule); border-radius: 4px; padding: 2px 7px; margin: 2px 4px 2px 0;
-}
-.ce-controls button { cursor: pointer; text-align: left; }
-.ce-controls button:hover { background: var(--tint); }
-.ce-controls button:disabled { opacity: 0.45; cursor: default; }
-.ce-controls :is(.ce-main, [aria-pressed=true]):enabled { background: #0173b2; color: white; }
-.ce-controls button.ce-link { display: block; border: none; margin: 0; padding: 1px 0; }
-.ce-controls label { display: inline-block; margin-right: 12px; }
-.ce-controls :is(summary, h4) { font-size: inherit; font-weight: bold; margin: 10px 0 2px; }
-.ce-controls summary { cursor: pointer; }
-.ce-controls :is(p, pre) { margin: 3px 0; white-space: pre-wrap; overflow-wrap: anywhere; }
-.ce-controls table { border-collapse: collapse; font-size: inherit; }
-.ce-controls :is(td, th) { padding: 1px 6px; text-align: left; }
-.ce-scroll { overflow: auto; max-height: 260px; }
-.ce-columns table { width: 100%; }
-.ce-columns td { border-top: 1px solid var(--rule); vertical-align: baseline; }
-.ce-columns td:nth-child(3) { white-space: nowrap; }
-.ce-columns td:last-child { width: 36%; }
-.ce-columns :is(select, input[type=text]) { width: 102px; box-sizing: border-box; }
-.ce-one-line {
-  contain: inline-size; white-space: nowrap; overflow: hidden; text-overflow: ellipsis;
-}
-.ce-note { color: var(--faint); }
-.ce-problem p { border-left: 3px solid #d55e00; padding: 3px 8px; background: #d55e0022; }
-"""
+def bundled(name: str) -> str:
+    "A script and its imports as one module."
+    return IMPORT_LINE.sub("", static_text(*scripts_needed(name)))
 
 # %% ../../nbs/widgets/02_controls.ipynb #499c11bf
 class Controls(anywidget.AnyWidget):  # type: ignore[misc]
-    "HTML whose controls call the functions in `actions`."
+    "HTML whose controls call the functions in `actions`. `refresh` writes the HTML again."
 
-    _esm = MORPH_JS + CALLS_JS + FORM_JS
-    _css = COLOURS_CSS + CONTROLS_CSS
+    _esm = bundled("form.js")
+    _css = static_text("colours.css", "controls.css")
     html = Unicode().tag(sync=True)
 
-    def __init__(self, actions: Mapping[str, Callable[..., object]], write: Callable[[], str]):
+    def __init__(self, actions: Mapping[str, Callable[..., object]], refresh: Callable[[], object]):
         super().__init__()
-        self.actions, self.write, self.problem = actions, write, ""
+        self.actions, self.refresh, self.problem = actions, refresh, ""
         self.lock = threading.RLock()
         self.on_msg(lambda _, message, __: self.act(*message["call"]))
 
@@ -196,7 +82,3 @@ class Controls(anywidget.AnyWidget):  # type: ignore[misc]
             except Exception as error:
                 self.problem = str(error) or repr(error)
             self.refresh()
-
-    def refresh(self) -> None:
-        "Write the HTML again."
-        self.html = self.write()

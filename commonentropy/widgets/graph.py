@@ -5,10 +5,8 @@
 # %% ../../nbs/widgets/05_graph.ipynb #edfe56ca
 from __future__ import annotations
 
-import json
 import math
-import threading
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,6 +20,7 @@ from traitlets import Dict, Float, List, Unicode
 
 from ..data.codes import Encoded
 from ..display.plots import save_figure
+from ..display.text import Html, collapsible, joined, static_text, tag
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
     default_min_strength,
@@ -35,27 +34,8 @@ from ..graphs.evidence import trust_text
 from ..graphs.formats import save_if_asked
 from ..graphs.knowledge import Knowledge
 from ..verdicts.link import edge_bound
-from commonentropy.widgets.canvas import (
-    CANVAS_CSS,
-    GRAPH_CANVAS_JS,
-    Point,
-    scene_of,
-    starting_places,
-    with_new_nodes,
-)
-from commonentropy.widgets.controls import (
-    CALLS_JS,
-    COLOURS_CSS,
-    CONTROLS_CSS,
-    MORPH_JS,
-    Controls,
-    Html,
-    button,
-    collapsible,
-    joined,
-    paragraphs,
-    tag,
-)
+from .canvas import Point, scene_of, starting_places, with_new_nodes
+from .controls import Controls, bundled, button, paragraphs
 from commonentropy.widgets.inspector import (
     Editor,
     PairAnswers,
@@ -73,7 +53,8 @@ from commonentropy.widgets.inspector import (
     with_edge_reversed,
     with_place,
 )
-from .panel import Stopped, rendered
+from .jobs import Job
+from .panel import rendered
 
 # %% auto #0
 __all__ = []
@@ -83,6 +64,7 @@ class Learned(NamedTuple):
     "A graph, with what its learner can add to it."
 
     graph: CausalGraph
+    table: Encoded | None = None
     code: str = ""
     edges: pd.DataFrame | None = None
     report: Callable[..., str] | None = None
@@ -103,7 +85,7 @@ DOWNLOADS = {
 
 def file_writers(view: GraphWidget) -> dict[str, Callable[[Path], object]]:
     "For each file that can be downloaded now, a function that writes it to a path."
-    graph, _, edges, report = view.learned
+    graph, edges, report = view.graph, view.learned.edges, view.learned.report
 
     def save_picture(path: Path) -> None:
         figure, _, _ = rendered(lambda: graph.plot(min_strength=view.min_strength))
@@ -143,9 +125,9 @@ def select(view: GraphWidget, *nodes: int) -> None:
     "Show a pair, one column, or with no argument the whole graph."
     graph, names = view.graph, [view.graph.nodes[node] for node in nodes]
     view.selected, view.awaits_second, view.pair = list(nodes), len(nodes) == 1, None
-    if len(nodes) == 2 and graph._data is not None:
+    if len(nodes) == 2 and view.learned.table is not None:
         view.inspector = inspector_html(view, waiting=True)  # the quick part is sent at once
-        view.pair = PairAnswers(graph, graph._data, names[0], names[1])
+        view.pair = PairAnswers(graph, view.learned.table, names[0], names[1])
 
 
 def click_node(view: GraphWidget, node: int) -> None:
@@ -209,32 +191,34 @@ def lay_out(view: GraphWidget) -> None:
 
 # %% ../../nbs/widgets/05_graph.ipynb #78fe4bc1
 def start_learning(view: GraphWidget) -> None:
+    def show_progress(done: int, total: int) -> None:
+        view.progress = f"Learning… {done / max(total, 1):.0%} of this step"
+        view.toolbar = toolbar_html(view)
+
     if view.learner is None:
         raise ValueError("There are no data to learn from.")
-    view.token, view.progress = object(), "Learning…"
-    request = view.learner, view.knowledge
-    view.in_background(partial(learn_and_show, view, request, view.token))
+    stop_learning(view)
+    request, view.progress = (view.learner, view.knowledge), "Learning…"
+    view.search = Job(partial(learn_and_show, view, request), show_progress)
+    view.start(view.search)
 
 
-def learn_and_show(
-    view: GraphWidget, request: tuple[GraphLearner, Knowledge], token: object
-) -> None:
-    def report(done: int, total: int) -> None:
-        if view.token is not token:
-            raise Stopped
-        if (text := f"Learning… {done / max(total, 1):.0%} of this step") != view.progress:
-            view.progress = text
-            view.toolbar = toolbar_html(view)
+def stop_learning(view: GraphWidget) -> None:
+    if view.search is not None:
+        view.search.stop()
+    view.search = None
 
+
+def learn_and_show(view: GraphWidget, request: tuple[GraphLearner, Knowledge], job: Job) -> None:
     learner, knowledge = request
     try:
-        learned, problem = learner(knowledge, report), ""
+        learned, problem = learner(knowledge, job.report), ""
     except Exception as error:
         learned, problem = None, str(error) or repr(error)
     with view.lock:
-        if view.token is not token:
+        if job.stopped:
             return
-        view.token, view.problem = None, problem
+        view.search, view.problem = None, problem
         if learned is not None:
             put_on_screen(view, learned, request)
         view.refresh()
@@ -247,6 +231,8 @@ def put_on_screen(view: GraphWidget, learned: Learned, request: object) -> None:
     names = [old.nodes[node] for node in view.selected]
     if is_first or view.min_strength == default_min_strength(old):
         view.min_strength = default_min_strength(new)
+    if view.bounding is not None:
+        view.bounding.stop()
     view.learned, view.request, view.bits_needed = learned, request, []
     if request is None:
         view.places = with_new_nodes({}, new.nodes)
@@ -266,19 +252,20 @@ def is_out_of_date(view: GraphWidget) -> bool:
 # %% ../../nbs/widgets/05_graph.ipynb #41d9f904
 def entropy_moved(view: GraphWidget) -> None:
     "Start on the bounds, if the slider needs them and they are not begun."
-    if view.max_entropy > 0 and not view.bits_needed and view.graph._data is not None:
-        view.bits_needed = [None] * len(view.graph._links)
-        view.in_background(partial(bound_edges, view, view.graph, view.graph._data))
+    if view.max_entropy > 0 and not view.bits_needed and view.learned.table is not None:
+        view.bits_needed = [None] * len(view.graph.links)
+        view.bounding = Job(partial(bound_edges, view, view.graph, view.learned.table))
+        view.start(view.bounding)
 
 
-def bound_edges(view: GraphWidget, graph: CausalGraph, data: Encoded) -> None:
+def bound_edges(view: GraphWidget, graph: CausalGraph, data: Encoded, job: Job) -> None:
     "For each edge, find the bits that a hidden cause needs at least."
-    strengths = [edge_trust(graph, link).strength or 0 for link in graph._links]
+    strengths = [edge_trust(graph, link).strength or 0 for link in graph.links]
     for i in sorted(range(len(strengths)), key=lambda i: -strengths[i]):
-        a, b = graph.nodes[graph._links[i].a], graph.nodes[graph._links[i].b]
+        a, b = graph.nodes[graph.links[i].a], graph.nodes[graph.links[i].b]
         bits = edge_bound(graph, data, a, b).lower
         with view.lock:
-            if view.graph is not graph:
+            if job.stopped:
                 return
             needed = list(view.bits_needed)
             needed[i] = 0.0 if math.isnan(bits) else bits  # a recoding has no bound
@@ -287,7 +274,7 @@ def bound_edges(view: GraphWidget, graph: CausalGraph, data: Encoded) -> None:
 # %% ../../nbs/widgets/05_graph.ipynb #733b6188
 def toolbar_html(view: GraphWidget, news: str = "") -> Html:
     "The main buttons, and the state of the graph."
-    running, learned = view.token is not None, view.request is not None
+    running, learned = view.search is not None, view.request is not None
     text = "Learn again" if learned else "Learn"
     news = news or (view.progress if running else title_of(view.graph) if learned else "")
     stale = "Out of date: the graph was learned before your last changes."
@@ -343,7 +330,7 @@ PICTURE_KEY = [
 
 def trust_html(graph: CausalGraph, a: int, b: int) -> Html:
     texts = [
-        trust_text(edge_trust(graph, link)) for link in graph._links if {link.a, link.b} == {a, b}
+        trust_text(edge_trust(graph, link)) for link in graph.links if {link.a, link.b} == {a, b}
     ]
     return tag("p", *texts or ["No edge."])
 
@@ -367,129 +354,6 @@ def footer_html(view: GraphWidget) -> Html:
         ]
     return joined(parts)
 
-# %% ../../nbs/widgets/05_graph.ipynb #e2e62cac
-SLIDERS_JS = """
-const MOST_ENTROPY = 3;  // bits: eight equally likely states
-
-function wireSlider(model, name, label, largest, describe) {
-  const [input, output] = label.querySelectorAll("input, output");
-  const show = () => {
-    input.disabled = largest() === 0;
-    if (!input.matches(":active")) input.value = Math.sqrt(model.get(name) / largest()) || 0;
-    output.value = describe(Number(model.get(name).toPrecision(2)));
-  };
-  const rounded = () => Number((largest() * input.value ** 2).toPrecision(2));
-  input.oninput = () => model.set(name, Math.min(rounded(), largest()));
-  input.onchange = () => model.save_changes();
-  for (const other of [name, "scene", "bits_needed"]) model.on(`change:${other}`, show);
-  show();
-}
-
-function wireSliders(model, [strength, entropy]) {
-  const edges = () => model.get("scene").edges;
-  const strongest = () => edges().reduce((most, edge) => Math.max(most, edge.strength ?? 0), 0);
-  wireSlider(model, "min_strength", strength, strongest, (bits) => {
-    const drawn = edges().filter((e) => (e.strength ?? Infinity) >= model.get("min_strength"));
-    return `from ${bits} bits: ${drawn.length} of ${edges().length} edges drawn`;
-  });
-  const limit = () => (model.get("scene").has_data ? MOST_ENTROPY : 0);
-  wireSlider(model, "max_entropy", entropy, limit, (bits) => {
-    const needed = model.get("bits_needed"), count = needed.filter((b) => b > bits).length;
-    if (!limit()) return "needs the data";
-    if (!bits) return "move it to see which edges survive one";
-    const done = needed.length === edges().length && !needed.includes(null);
-    if (!done) return `up to ${bits} bits: computing…`;
-    return `up to ${bits} bits: too simple for ${count} of ${needed.length} edges; others faded`;
-  });
-}
-"""
-
-# %% ../../nbs/widgets/05_graph.ipynb #b78bcef6
-SAVING_JS = """
-function saveFile(name, content) {
-  const href = URL.createObjectURL(new Blob([content]));
-  Object.assign(document.createElement("a"), { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
-}
-
-function pictureAsShown(svg, captions) {
-  const [copy, box] = [svg.cloneNode(true), svg.getBBox()];
-  const [x, y] = [box.x - BORDER, box.y - BORDER];
-  const width = Math.max(box.width, ...captions.map((text) => ruler.measureText(text).width));
-  const height = box.height + LINE_HEIGHT * (captions.length + 1);
-  copy.setAttribute("viewBox", `${x} ${y} ${width + 2 * BORDER} ${height + 2 * BORDER}`);
-  copy.querySelectorAll(".selected").forEach((element) => element.classList.remove("selected"));
-  copy.prepend(svgTag("style", {}, PICTURE_CSS));
-  captions.forEach((text, i) =>
-    copy.append(svgTag("text", { x: box.x, y: box.y + box.height + LINE_HEIGHT * (i + 2) }, text)));
-  return new XMLSerializer().serializeToString(copy);
-}
-"""
-
-# %% ../../nbs/widgets/05_graph.ipynb #bc46ef5f
-PAGE_JS = """
-const slider = (text) => `<label><b>${text}</b>
-  <input type="range" min="0" max="1" step="0.005" aria-label="${text}"> <output></output></label>`;
-const PAGE = `<div class="ce-toolbar"></div>
-  <div class="ce-sliders">${slider("Strength")}${slider("Hidden cause")}</div>
-  <div class="ce-middle"><div class="ce-stage"><svg class="ce-canvas"></svg><div class="ce-zoom">
-    <button aria-label="Zoom in">+</button><button aria-label="Zoom out">−</button>
-    <button>Fit</button>
-  </div></div><div class="ce-inspector"></div></div><div class="ce-footer"></div><style></style>`;
-
-function render({ model, el }) {
-  el.innerHTML = PAGE;
-  el.classList.add("ce-graph");
-  const [svg, sliders] = [el.querySelector("svg"), [...el.querySelectorAll(".ce-sliders label")]];
-  const canvas = makeCanvas(model, svg);
-  const [zoomIn, zoomOut, fit] = el.querySelectorAll(".ce-zoom button");
-  [zoomIn.onclick, zoomOut.onclick] = [1.3, 1 / 1.3].map((factor) => () => zoomView(svg, factor));
-  fit.onclick = canvas.fit;
-  model.on("change:selected", () => (el.querySelector(".ce-inspector").scrollTop = 0));
-  for (const part of ["toolbar", "inspector", "footer"])
-    showHtml(model, part, el.querySelector(`.ce-${part}`));
-  sendCalls(model, el);
-  wireSliders(model, sliders);
-  el.querySelector("style").textContent = `.${model.get("still_class")} { display: none; }`;
-  el.addEventListener("click", ({ target }) => {
-    if (!target.matches(".ce-save-svg")) return;
-    const inUse = sliders.slice(0, model.get("max_entropy") > 0 ? 2 : 1);
-    const settings = inUse.map((label) => label.textContent.replace(/\\s+/g, " "));
-    saveFile("graph.svg", pictureAsShown(svg, [...settings, ...PICTURE_KEY]));
-  });
-}
-
-const initialize = ({ model }) =>
-  void model.on("msg:custom", ({ name }, [content]) => saveFile(name, content));
-export default { initialize, render };
-"""
-
-# %% ../../nbs/widgets/05_graph.ipynb #7037f5ec
-PAGE_CSS = """
-.ce-toolbar .ce-news { margin: 0 10px; }
-.ce-stale { display: inline-block; padding: 2px 8px; border-radius: 4px; background: #de8f0544; }
-.ce-sliders { margin: 4px 0; }
-.ce-graph .ce-sliders label { display: block; }
-.ce-sliders b { display: inline-block; width: 95px; }
-.ce-sliders input { width: 220px; vertical-align: middle; }
-.ce-middle { display: flex; flex-wrap: wrap; border: 1px solid var(--rule); }
-.ce-graph:has(.ce-stale) .ce-middle { outline: 2px solid var(--orange); outline-offset: -1px; }
-.ce-stage { position: relative; flex: 5 1 420px; min-width: 0; }
-.ce-graph .ce-canvas { display: block; width: 100%; height: 560px; touch-action: none; }
-.ce-zoom { position: absolute; top: 2px; left: 4px; }
-.ce-inspector {
-  flex: 2 1 290px; min-width: 0; max-height: 560px; overflow: auto; padding: 0 10px 8px;
-  box-sizing: border-box; border-left: 1px solid var(--rule); overflow-wrap: break-word;
-}
-.ce-inspector .ce-problem { position: sticky; top: 0; background: var(--paper); }
-.ce-inspector td { vertical-align: top; }
-.ce-footer details div { max-height: 150px; overflow: auto; }
-"""
-CONSTANTS_JS = f"""
-const PICTURE_CSS = {json.dumps(COLOURS_CSS + CANVAS_CSS)};
-const PICTURE_KEY = {json.dumps(PICTURE_KEY)};
-"""
-
 # %% ../../nbs/widgets/05_graph.ipynb #1e1302b1
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
@@ -499,7 +363,7 @@ def still_picture(view: GraphWidget) -> dict[str, str]:
     shown = view.graph if view.request is not None else "No graph has been learned yet."
     _, _, picture = rendered(lambda: shown)
     return {
-        "text/html": tag("div", Html(picture), class_=view.still_class),
+        "text/html": tag("div", picture, class_=view.still_class),
         "text/plain": str(shown),
     }
 
@@ -517,45 +381,40 @@ def display_with_still(view: GraphWidget, whole: Widget) -> None:
     if still := show_output(still_picture(view), raw=True, display_id=True):
         view.stills.append(still)
 
-# %% ../../nbs/widgets/05_graph.ipynb #575cc766
-def widget_actions(view: GraphWidget) -> dict[str, Callable[..., object]]:
-    "Everything that a control can ask for."
-    plain: list[Callable[..., object]] = [select, click_node, choose_level, move, lay_out, download]
-    return {
-        **{action.__name__: partial(action, view) for action in plain},
-        **editing_actions(view),
-        "learn": partial(start_learning, view),
-        "stop": lambda: setattr(view, "token", None),
-        "swap": lambda: select(view, *view.selected[::-1]),
-        "entropy_moved": partial(entropy_moved, view),
-    }
+# %% ../../nbs/widgets/05_graph.ipynb #be354a24
+ACTIONS: dict[str, Callable[..., object]] = {
+    "select": select,
+    "click_node": click_node,
+    "swap": lambda view: select(view, *view.selected[::-1]),
+    "choose_level": choose_level,
+    "entropy_moved": entropy_moved,
+    "move": move,
+    "lay_out": lay_out,
+    "learn": start_learning,
+    "stop": stop_learning,
+    "download": download,
+}
 
+# %% ../../nbs/widgets/05_graph.ipynb #b5407ee5
+class GraphWidget(Controls):
+    "A graph to question and correct. `graph` and `knowledge` are those on the screen."
 
-def write_page(view: GraphWidget) -> None:
-    "Bring all that the browser shows up to date, in one message."
-    places = (place_of(view.knowledge, name) for name in view.graph.nodes)
-    badges = ["" if place == "free" else place_text(place) for place in places]
-    scene = scene_of(view.graph, view.places, badges)
-    with view.hold_sync():
-        view.scene = scene | {"has_data": view.graph._data is not None, "layout": view.n_layouts}
-        view.toolbar, view.footer = toolbar_html(view), footer_html(view)
-        view.inspector = inspector_html(view)
-
-# %% ../../nbs/widgets/05_graph.ipynb #9a7c3719
-class GraphState(Controls):
-    "What the widget remembers."
-
-    _esm = CONSTANTS_JS + MORPH_JS + CALLS_JS + GRAPH_CANVAS_JS + SLIDERS_JS + SAVING_JS + PAGE_JS
-    _css = COLOURS_CSS + CONTROLS_CSS + CANVAS_CSS + PAGE_CSS
+    _esm = bundled("graph.js")
+    _css = static_text("colours.css", "controls.css", "canvas.css", "graph.css")
+    picture_css = Unicode(static_text("colours.css", "canvas.css")).tag(sync=True)
+    picture_key: List[str] = List(PICTURE_KEY).tag(sync=True)
     scene: Dict[str, Any] = Dict({"nodes": [], "edges": []}).tag(sync=True)
     selected: List[int] = List().tag(sync=True)
     bits_needed: List[float | None] = List().tag(sync=True)  # for each edge, once it is known
     min_strength, max_entropy = Float(min=0).tag(sync=True), Float(min=0).tag(sync=True)
     toolbar, inspector, footer, still_class = (Unicode().tag(sync=True) for _ in range(4))
 
-    def __init__(self, actions: Mapping[str, Callable[..., object]], n_tiers: int) -> None:
-        super().__init__(actions, str)
-        self.learner: GraphLearner | None = None
+    def __init__(
+        self, learned: Learned | None = None, learner: GraphLearner | None = None, n_tiers: int = 3
+    ) -> None:
+        actions = {name: partial(action, self) for name, action in ACTIONS.items()}
+        super().__init__(actions | editing_actions(self), self.write_page)
+        self.learner = learner
         self.learned = Learned(CausalGraph.from_edges([]))
         self.request: object = None  # the learner and the knowledge that gave `learned`
         self.knowledge, self.n_tiers = Knowledge(), n_tiers
@@ -564,26 +423,12 @@ class GraphState(Controls):
         self.n_layouts = 0
         self.pair: PairAnswers | None = None
         self.awaits_second = False
-        self.token: object = None  # of the search that is running
+        self.search: Job | None = None  # the one that is running and not stopped
+        self.bounding: Job | None = None
+        self.jobs: list[Job] = []  # all that may still run, stopped or not
         self.progress = ""
-        self.threads: list[threading.Thread] = []
         self.stills: list[DisplayHandle] = []
         self.still_class = f"ce-still-{self.model_id}"
-
-    def in_background(self, work: Callable[[], object]) -> None:
-        thread = threading.Thread(target=work, daemon=True)
-        self.threads = [*filter(threading.Thread.is_alive, self.threads), thread]
-        thread.start()
-
-# %% ../../nbs/widgets/05_graph.ipynb #b5407ee5
-class GraphWidget(GraphState):
-    "A graph to question and correct. `graph` and `knowledge` are those on the screen."
-
-    def __init__(
-        self, learned: Learned | None = None, learner: GraphLearner | None = None, n_tiers: int = 3
-    ) -> None:
-        super().__init__(widget_actions(self), n_tiers)
-        self.learner = learner
         self.observe(lambda _: self.act("entropy_moved"), "max_entropy")
         if learned is not None:
             self.knowledge = learned.graph.knowledge
@@ -594,13 +439,25 @@ class GraphWidget(GraphState):
     def graph(self) -> CausalGraph:
         return self.learned.graph
 
+    def start(self, job: Job) -> None:
+        "Start a job, and keep it for `wait`."
+        self.jobs = [*filter(Job.is_alive, self.jobs), job]
+        job.start()
+
     def wait(self) -> None:
         "Return when nothing runs in the background."
-        while running := [thread for thread in self.threads if thread.is_alive()]:
+        while running := [job for job in self.jobs if job.is_alive()]:
             running[0].join()
 
-    def refresh(self) -> None:
-        write_page(self)
+    def write_page(self) -> None:
+        "Bring all that the browser shows up to date, in one message."
+        places = (place_of(self.knowledge, name) for name in self.graph.nodes)
+        badges = ["" if place == "free" else place_text(place) for place in places]
+        scene = scene_of(self.graph, self.places, badges)
+        scene |= {"has_data": self.learned.table is not None, "layout": self.n_layouts}
+        with self.hold_sync():
+            self.scene, self.inspector = scene, inspector_html(self)
+            self.toolbar, self.footer = toolbar_html(self), footer_html(self)
 
     def _ipython_display_(self) -> None:
         display_with_still(self, self)

@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 from ..data.codes import Encoded
 from ..data.crosstab import pair_table
 from ..data.report import counted
+from ..display.text import Html, collapsible, joined, tag
 from ..graphs.causalgraph import CausalGraph, edge_trust, strongest_first
 from ..graphs.knowledge import Knowledge
 from ..sensitivity.result import EffectBounds, effect_bounds
 from ..verdicts.link import EdgeBound, edge_bound
-from .controls import Html, button, collapsible, joined, menu, paragraphs, tag
+from .controls import button, menu, paragraphs
 
 # %% ../../nbs/widgets/04_inspector.ipynb #75a8f617
 MAX_LEVELS_SHOWN = 20

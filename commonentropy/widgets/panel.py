@@ -14,7 +14,6 @@ import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -27,8 +26,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..display.plots import BROWN, GREEN, PURPLE, SKY, colour, label, save_figure, theme
-from ..display.text import LITERAL, html_table, html_text, save_csv
+from ..display.text import LITERAL, Html, html_table, html_text, joined, save_csv, tag
 from ..validation import check_choice, check_jobs
+from .jobs import Job, Stopped
 
 # %% ../../nbs/widgets/01_panel.ipynb #ddbb974d
 Settings = Mapping[str, Any]  # keyword arguments, of whatever types the function takes
@@ -126,6 +126,11 @@ def settings_text(settings: Settings) -> str:
     return "; ".join(f"{k}={text(v)}" for k, v in settings.items() if k not in NOT_SETTINGS)
 
 # %% ../../nbs/widgets/01_panel.ipynb #5f486c5f
+def row(children: Iterable[widgets.Widget]) -> widgets.Box:
+    "Widgets side by side, wrapping at the edge of the page."
+    return widgets.Box(list(children), layout={"flex_flow": "row wrap"})
+
+
 class Form:
     "Controls by argument name, and the presets that fill them in."
 
@@ -144,7 +149,12 @@ class Form:
             button.on_click(lambda _, name=name: self.choose(name))
         if presets:
             self.choose(next(iter(presets)))
-        self.widget = form_widget(self.buttons.values(), [c.widget for c in self.controls.values()])
+        boxes = [control.widget for control in self.controls.values()]
+        for box in boxes:  # give the labels room
+            if hasattr(getattr(box, "style", None), "description_width"):
+                box.style.description_width = "130px"
+                box.layout.width = box.layout.width or "380px"
+        self.widget = widgets.VBox([row(self.buttons.values()), row(boxes)])
 
     def choose(self, preset: str) -> None:
         "Fill in the controls from a preset."
@@ -169,20 +179,6 @@ class Form:
             if all(settings[k] == v for k, v in preset.items())
         )
         return next(same, "custom")
-
-# %% ../../nbs/widgets/01_panel.ipynb #e92d7a98
-def row(children: Iterable[widgets.Widget]) -> widgets.Box:
-    "Widgets side by side, wrapping at the edge of the page."
-    return widgets.Box(list(children), layout={"flex_flow": "row wrap"})
-
-
-def form_widget(buttons: Iterable[widgets.Button], controls: list[widgets.Widget]) -> widgets.VBox:
-    "The preset buttons above the controls, whose labels are given room."
-    for control in controls:
-        if hasattr(getattr(control, "style", None), "description_width"):
-            control.style.description_width = "130px"
-            control.layout.width = control.layout.width or "380px"
-    return widgets.VBox([row(buttons), row(controls)])
 
 # %% ../../nbs/widgets/01_panel.ipynb #a2c89b19
 def items_of(drawn: object) -> Iterator[object]:
@@ -219,20 +215,20 @@ DRAWING = threading.RLock()
 DPI = 110
 
 
-def text_html(text: str, shade: str = "inherit") -> str:
+def text_html(text: str, shade: str = "inherit") -> Html:
     "HTML that shows text as it is."
     style = f"white-space: pre-wrap; line-height: 1.4; color: {shade}"
-    return f'<div {LITERAL} style="{style}">{html_text(text)}</div>'
+    return tag("div", html_text(text), class_=LITERAL, style=style)
 
 
-def item_html(item: object) -> str:
+def item_html(item: object) -> Html:
     "HTML for something shown under the figure."
     if isinstance(item, pd.DataFrame):
         return html_table(item)
-    return str(item._repr_html_()) if hasattr(item, "_repr_html_") else text_html(str(item))
+    return Html(item._repr_html_()) if hasattr(item, "_repr_html_") else text_html(str(item))
 
 
-def rendered(draw: Callable[[], object]) -> tuple[Figure | None, bytes, str]:
+def rendered(draw: Callable[[], object]) -> tuple[Figure | None, bytes, Html]:
     "Call a drawing function, and return its figure, that figure as PNG, and the rest as HTML."
     theme()  # starts the back end, whose set-up would be undone on leaving the context
     with DRAWING, plt.rc_context({"interactive": False}):
@@ -244,7 +240,7 @@ def rendered(draw: Callable[[], object]) -> tuple[Figure | None, bytes, str]:
         finally:
             for opened in set(plt.get_fignums()) - before:
                 plt.close(opened)
-    return figure, png.getvalue(), "".join(item_html(i) for i in items if not isinstance(i, Figure))
+    return figure, png.getvalue(), joined(item_html(i) for i in items if not isinstance(i, Figure))
 
 # %% ../../nbs/widgets/01_panel.ipynb #c64418a6
 class View:
@@ -260,7 +256,7 @@ class View:
     def show(self, draw: Callable[[], object]) -> None:
         "Replace the contents by what `draw` returns."
         self.figure, self.image.value, text = rendered(draw)
-        self.text.value = text and f'<div style="line-height: 1.5">{text}</div>'
+        self.text.value = text and tag("div", text, style="line-height: 1.5")
         self.image.layout.display = None if self.figure else "none"
 
 # %% ../../nbs/widgets/01_panel.ipynb #69d11f5a
@@ -269,25 +265,6 @@ FIGURE_FORMATS = (".png", ".svg", ".pdf")
 TABLE_WRITERS: Mapping[str, Writer] = {".csv": save_csv}
 
 
-def save_shown(
-    figure: Figure | None,
-    result: object,
-    writers: Mapping[str, Writer],
-    path: Path,
-    overwrite: bool,
-) -> Path:
-    "Write the figure or the result behind it, as the ending of `path` asks."
-    ending = check_choice("the file's ending", path.suffix.lower(), [*writers, *FIGURE_FORMATS])
-    if ending in writers and result is not None:
-        writers[ending](result, path, overwrite=overwrite)
-    elif ending in FIGURE_FORMATS and figure is not None:
-        with DRAWING:
-            save_figure(figure, path, overwrite=overwrite)
-    else:
-        raise ValueError("There is nothing to save yet: press Run first.")
-    return path
-
-# %% ../../nbs/widgets/01_panel.ipynb #6ee9c766
 class SaveBar:
     "A file name, a format, permission to replace, and the Save button."
 
@@ -311,10 +288,6 @@ class SaveBar:
         return Path(name + self.ending.value), overwrite
 
 # %% ../../nbs/widgets/01_panel.ipynb #ec481493
-class Stopped(Exception):
-    "The reader pressed Stop."
-
-
 class Status:
     "One line for news and one for an error."
 
@@ -343,11 +316,10 @@ class Status:
 
 # %% ../../nbs/widgets/01_panel.ipynb #43f2e03f
 class RunBar:
-    "Run, Stop and a progress bar, for work that takes a function to report to."
+    "Run, Stop and a progress bar, for the work of a `Job`."
 
-    def __init__(self, work: Callable[[], object], status: Status) -> None:
-        self.work, self.status = work, status
-        self.stopping, self.thread = threading.Event(), threading.Thread()
+    def __init__(self, work: Callable[[Job], object], status: Status) -> None:
+        self.work, self.status, self.thread = work, status, Job(work)
         self.run = widgets.Button(description="Run", button_style="primary")
         self.stop = widgets.Button(description="Stop", disabled=True)
         self.bar = widgets.FloatProgress(max=1)
@@ -359,98 +331,25 @@ class RunBar:
         "Start the work, unless it is running already."
         if not self.run.disabled:
             self.run.disabled, self.stop.disabled, self.bar.value = True, False, 0
-            self.stopping.clear()
             self.status.say("Running.")
-            self.thread = threading.Thread(target=run_and_release, args=[self], daemon=True)
+            self.thread = Job(self.work_and_release, self.show_progress)
             self.thread.start()
 
+    def work_and_release(self, job: Job) -> None:
+        try:
+            with self.status.reporting():
+                self.work(job)
+        finally:
+            self.run.disabled, self.stop.disabled = False, True
+
+    def show_progress(self, done: int, total: int) -> None:
+        self.bar.value = done / max(total, 1)
+        self.status.say(f"Running: {done:,} of {total:,} done.")
+
     def ask_to_stop(self, _: object) -> None:
-        "Have the work stop at its next report."
         if self.run.disabled:
             self.status.say("Stopping after the current step.")
-            self.stopping.set()
-
-# %% ../../nbs/widgets/01_panel.ipynb #99e5c4b3
-def run_and_release(bar: RunBar) -> None:
-    "Do the work, and free the Run button however it ends."
-    try:
-        with bar.status.reporting():
-            bar.work()
-    finally:
-        bar.stopping.clear()
-        bar.run.disabled, bar.stop.disabled = False, True
-
-
-def report(bar: RunBar, done: int, total: int) -> None:
-    "Move the bar, or raise `Stopped` if the reader has asked for that."
-    if bar.stopping.is_set():
-        raise Stopped
-    share = 100 * done // max(total, 1) / 100
-    if share != bar.bar.value or not done:
-        bar.bar.value = share
-        bar.status.say(f"Running: {done:,} of {total:,} done.")
-
-# %% ../../nbs/widgets/01_panel.ipynb #150d8bb9
-def refresh(panel: "Panel") -> object:
-    "Compute and show the result for the panel's current settings."
-
-    def draw() -> object:
-        drawn = panel.draw(result)
-        if panel.form.presets:
-            caption(drawn, panel.form.name_of(settings), settings)
-        return drawn
-
-    try:
-        settings = panel.form.read()
-        reports = {} if panel.live else {"progress": partial(report, panel.run_bar)}
-        result = panel.compute(**settings, **reports)
-        panel.view.show(draw)
-    except Stopped:
-        raise
-    except Exception:
-        panel.result = None
-        panel.view.show(lambda: None)
-        raise
-    panel.result, panel.run_bar.bar.value = result, 1
-    panel.status.say("" if panel.live else "Done.")
-    return result
-
-# %% ../../nbs/widgets/01_panel.ipynb #21bbd2b7
-def assemble(panel: "Panel", title: str) -> widgets.VBox:
-    "Connect a panel's parts and stack them."
-
-    def changed(_: object) -> None:
-        if not panel.moving:
-            with panel.status.reporting():
-                refresh(panel)
-
-    def save(_: object) -> None:
-        with panel.status.reporting():
-            path, overwrite = panel.save_bar.take()
-            panel.status.say(f"Saved {panel.save(path, overwrite=overwrite)}.")
-
-    panel.save_bar.button.on_click(save)
-    if panel.live:
-        for control in panel.form.controls.values():
-            control.widget.observe(changed, "value")
-    heading = widgets.HTML(f"<b>{text_html(title)}</b>")
-    above = [heading, panel.form.widget, *([] if panel.live else [panel.run_bar.widget])]
-    below = [panel.status.news, panel.status.problem, panel.view.widget, panel.save_bar.widget]
-    return widgets.VBox(above + below).add_class("ce-panel")
-
-
-def move_and_refresh(panel: "Panel", preset: str | None, settings: Settings) -> object:
-    "Choose a preset, move controls, and refresh once."
-    if panel.run_bar.thread.is_alive():
-        raise RuntimeError("The panel is already running: wait for it, or press Stop.")
-    panel.moving = True
-    try:
-        if preset is not None:
-            panel.form.choose(preset)
-        panel.form.set(settings)
-    finally:
-        panel.moving = False
-    return refresh(panel)
+            self.thread.stop()
 
 # %% ../../nbs/widgets/01_panel.ipynb #997c2457
 class Panel:
@@ -469,19 +368,78 @@ class Panel:
     ) -> None:
         self.compute, self.draw, self.writers, self.live = compute, draw, writers, live
         self.form, self.view, self.status = Form(controls, presets or {}), View(), Status()
-        self.run_bar = RunBar(partial(refresh, self), self.status)
+        self.run_bar = RunBar(self.refresh, self.status)
         self.save_bar = SaveBar("-".join(re.findall(r"\w+", title.lower())), writers)
         self.result: object = None
         self.moving = False
-        self.title, self.widget = title, assemble(self, title)
+        self.save_bar.button.on_click(self.save_pressed)
+        if live:
+            for control in self.form.controls.values():
+                control.widget.observe(self.control_moved, "value")
+        heading = widgets.HTML(tag("b", text_html(title)))
+        above = [heading, self.form.widget, *([] if live else [self.run_bar.widget])]
+        below = [self.status.news, self.status.problem, self.view.widget, self.save_bar.widget]
+        self.title, self.widget = title, widgets.VBox(above + below).add_class("ce-panel")
+
+    def refresh(self, job: Job) -> None:
+        "Compute and show the result for the current settings."
+
+        def draw() -> object:
+            drawn = self.draw(result)
+            if self.form.presets:
+                caption(drawn, self.form.name_of(settings), settings)
+            return drawn
+
+        try:
+            settings = self.form.read()
+            reports = {} if self.live else {"progress": job.report}
+            result = self.compute(**settings, **reports)
+            self.view.show(draw)
+        except Stopped:
+            raise
+        except Exception:
+            self.result = None
+            self.view.show(lambda: None)
+            raise
+        self.result, self.run_bar.bar.value = result, 1
+        self.status.say("" if self.live else "Done.")
 
     def run(self, preset: str | None = None, **settings: object) -> object:
         "Choose a preset, move controls, and return the result. Waits, and raises any error."
-        return move_and_refresh(self, preset, settings)
+        if self.run_bar.thread.is_alive():
+            raise RuntimeError("The panel is already running: wait for it, or press Stop.")
+        self.moving = True
+        try:
+            if preset is not None:
+                self.form.choose(preset)
+            self.form.set(settings)
+        finally:
+            self.moving = False
+        Job(self.refresh, self.run_bar.show_progress).run()
+        return self.result
+
+    def control_moved(self, _: object) -> None:
+        if not self.moving:
+            with self.status.reporting():
+                self.run()
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> Path:
         "Save the figure or the result, in the format that the file's ending names."
-        return save_shown(self.view.figure, self.result, self.writers, Path(path), overwrite)
+        path, endings = Path(path), [*self.writers, *FIGURE_FORMATS]
+        ending = check_choice("the file's ending", path.suffix.lower(), endings)
+        if ending in self.writers and self.result is not None:
+            self.writers[ending](self.result, path, overwrite=overwrite)
+        elif ending in FIGURE_FORMATS and self.view.figure is not None:
+            with DRAWING:
+                save_figure(self.view.figure, path, overwrite=overwrite)
+        else:
+            raise ValueError("There is nothing to save yet: press Run first.")
+        return path
+
+    def save_pressed(self, _: object) -> None:
+        with self.status.reporting():
+            path, overwrite = self.save_bar.take()
+            self.status.say(f"Saved {self.save(path, overwrite=overwrite)}.")
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, object]:
         shown: dict[str, object] = {**self.widget._repr_mimebundle_()}

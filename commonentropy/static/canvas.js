@@ -1,0 +1,84 @@
+// Draw the scene, and follow the pointer and the sliders.
+// Explained in nbs/widgets/03_canvas.ipynb.
+
+import { distance, placeEdges } from "./edges.js";
+import { drawEdge, drawNode } from "./shapes.js";
+import { fitView, pointOf, zoomOnWheel } from "./view.js";
+
+const DRAG_DISTANCE = 4;
+
+function followPointer(canvas, press) {
+  const { svg, boxes } = canvas;
+  const node = boxes.findIndex((box) => box.element.contains(press.target));
+  const [box, grabbed] = [boxes[node], pointOf(svg, press)];
+  const start = box?.at;
+  let dragging = false;
+  svg.setPointerCapture(press.pointerId);
+  svg.onpointermove = (event) => {
+    dragging ||= distance([event.x, event.y], [press.x, press.y]) > DRAG_DISTANCE;
+    if (!dragging) return;
+    const [dx, dy] = pointOf(svg, event).map((value, i) => value - grabbed[i]);
+    if (box) {
+      box.at = [start[0] + dx, start[1] + dy];
+      box.element.setAttribute("transform", `translate(${box.at})`);
+      const own = canvas.drawn.filter((edge) => edge.a === node || edge.b === node);
+      for (const edge of own) delete edge.route;
+      placeEdges(own, boxes);
+    } else {
+      const { x, y, width, height } = svg.viewBox.baseVal;
+      svg.setAttribute("viewBox", `${x - dx} ${y - dy} ${width} ${height}`);
+    }
+  };
+  svg.onpointerup = svg.onpointercancel = (event) => {
+    svg.onpointermove = svg.onpointerup = svg.onpointercancel = null;
+    if (dragging && box) canvas.call("move", node, ...box.at);
+    if (!dragging && event.type === "pointerup") choose(canvas, press.target);
+  };
+}
+
+function choose({ boxes, edges, call }, target) {
+  const node = boxes.findIndex((box) => box.element.contains(target));
+  const edge = edges.find((edge) => edge.element.contains(target));
+  if (node >= 0) call("click_node", node);
+  else call("select", ...(edge ? [edge.a, edge.b] : []));
+}
+
+function restyle(canvas, model) {
+  const [selected, needed] = [model.get("selected"), model.get("bits_needed")];
+  const [least, allowed] = [model.get("min_strength"), model.get("max_entropy")];
+  for (const [i, box] of canvas.boxes.entries())
+    box.element.classList.toggle("selected", selected.includes(i));
+  const drawn = canvas.edges.filter(({ a, b, strength, element }, i) => {
+    const isSelected = selected.includes(a) && selected.includes(b);
+    const isWeak = strength !== null && strength < least;
+    element.classList.toggle("selected", isSelected);
+    element.classList.toggle("weak", isWeak);
+    element.classList.toggle("faded", allowed > 0 && !(needed[i] > allowed));
+    return isSelected || !isWeak;
+  });
+  const same = drawn.length === canvas.drawn.length && drawn.every((e, i) => e === canvas.drawn[i]);
+  canvas.drawn = drawn;
+  if (!same) placeEdges(drawn, canvas.boxes);
+}
+
+export function makeCanvas(model, svg) {
+  const canvas = { svg, boxes: [], edges: [], drawn: [], call: (...call) => model.send({ call }) };
+  const redraw = () => {
+    const { nodes, edges, layout } = model.get("scene");
+    [canvas.boxes, canvas.edges] = [nodes.map(drawNode), edges.map(drawEdge)];
+    const weakestFirst = [...canvas.edges].sort((e, f) => e.width - f.width);
+    svg.replaceChildren(...[...weakestFirst, ...canvas.boxes].map((item) => item.element));
+    restyle(canvas, model);
+    if (canvas.layout !== layout) canvas.fit();
+    canvas.layout = layout;
+  };
+  canvas.fit = () => fitView(svg, [...canvas.boxes, ...canvas.drawn.map((edge) => edge.apex)]);
+  model.on("change:scene", redraw);
+  for (const name of ["selected", "bits_needed", "min_strength", "max_entropy"])
+    model.on(`change:${name}`, () => restyle(canvas, model));
+  svg.addEventListener("pointerdown", (press) => press.button || followPointer(canvas, press));
+  svg.addEventListener("keydown", (key) => key.key === "Enter" && choose(canvas, key.target));
+  zoomOnWheel(svg);
+  redraw();
+  return canvas;
+}

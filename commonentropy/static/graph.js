@@ -1,0 +1,48 @@
+// The widget of `GraphWidget`: the page that holds the canvas, the sliders and Python's HTML.
+// Explained in nbs/widgets/05_graph.ipynb.
+
+import { makeCanvas } from "./canvas.js";
+import { sendCalls, showHtml } from "./controls.js";
+import { pictureAsShown, saveFile } from "./saving.js";
+import { wireSliders } from "./sliders.js";
+import { zoomView } from "./view.js";
+
+const slider = (text) => `<label><b>${text}</b>
+  <input type="range" min="0" max="1" step="0.005" aria-label="${text}"> <output></output></label>`;
+const PAGE = `<div class="ce-toolbar"></div>
+  <div class="ce-sliders">${slider("Strength")}${slider("Hidden cause")}</div>
+  <div class="ce-middle"><div class="ce-stage"><svg class="ce-canvas"></svg><div class="ce-zoom">
+    <button aria-label="Zoom in">+</button><button aria-label="Zoom out">−</button>
+    <button>Fit</button>
+  </div></div><div class="ce-inspector"></div></div><div class="ce-footer"></div><style></style>`;
+
+function render({ model, el }) {
+  el.innerHTML = PAGE;
+  el.classList.add("ce-graph");
+  const [svg, sliders] = [el.querySelector("svg"), [...el.querySelectorAll(".ce-sliders label")]];
+  const canvas = makeCanvas(model, svg);
+  const [zoomIn, zoomOut, fit] = el.querySelectorAll(".ce-zoom button");
+  [zoomIn.onclick, zoomOut.onclick] = [1.3, 1 / 1.3].map((factor) => () => zoomView(svg, factor));
+  fit.onclick = canvas.fit;
+  model.on("change:selected", () => {
+    el.querySelector(".ce-inspector").scrollTop = 0;
+  });
+  for (const part of ["toolbar", "inspector", "footer"])
+    showHtml(model, part, el.querySelector(`.ce-${part}`));
+  sendCalls(model, el);
+  wireSliders(model, sliders);
+  el.querySelector("style").textContent = `.${model.get("still_class")} { display: none; }`;
+  el.addEventListener("click", ({ target }) => {
+    if (!target.matches(".ce-save-svg")) return;
+    const inUse = sliders.slice(0, model.get("max_entropy") > 0 ? 2 : 1);
+    const settings = inUse.map((label) => label.textContent.replace(/\s+/g, " "));
+    const captions = [...settings, ...model.get("picture_key")];
+    saveFile("graph.svg", pictureAsShown(svg, model.get("picture_css"), captions));
+  });
+}
+
+function initialize({ model }) {
+  model.on("msg:custom", ({ name }, [content]) => saveFile(name, content));
+}
+
+export default { initialize, render };

@@ -1,0 +1,52 @@
+// The SVG elements of nodes and edges.
+// Explained in nbs/widgets/03_canvas.ipynb.
+
+const FONT = "13px sans-serif";
+export const LINE_HEIGHT = 16;
+export const ruler = Object.assign(document.createElement("canvas").getContext("2d"), {
+  font: FONT,
+});
+
+export function svgTag(name, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", name);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  element.append(...children);
+  return element;
+}
+
+const clickable = (classes, name, hint, ...parts) =>
+  svgTag(
+    "g",
+    { class: classes, role: "button", tabindex: 0, "aria-label": name },
+    ...parts,
+    svgTag("title", {}, hint),
+  );
+
+export function drawNode(node) {
+  const width = Math.max(...node.lines.map((line) => ruler.measureText(line).width)) + 16;
+  const height = LINE_HEIGHT * node.lines.length + 10;
+  const [x, y] = [-width / 2, -height / 2];
+  const element = clickable(
+    "ce-node",
+    node.name,
+    node.name,
+    svgTag("rect", { x, y, width, height, rx: 5 }),
+    ...node.lines.map((line, i) => svgTag("text", { y: y + 1.5 + LINE_HEIGHT * (i + 1) }, line)),
+    svgTag("text", { class: "ce-badge", x, y: y - 3 }, node.badge),
+  );
+  element.setAttribute("transform", `translate(${node.at})`);
+  return { ...node, width, height, element };
+}
+
+export function drawEdge(edge) {
+  const element = clickable(
+    `ce-edge ${edge.styles}`,
+    edge.name,
+    `${edge.name}\n${edge.trust}`,
+    svgTag("path", { class: "ce-target" }),
+    svgTag("path", { class: "ce-line", "stroke-width": 1.2 * edge.width }),
+    svgTag("path", { class: "ce-head" }),
+    svgTag("path", { class: "ce-circle" }),
+  );
+  return { ...edge, element };
+}
