@@ -11,8 +11,9 @@ export PATH := $(BIN):$(PATH)
 demo: $(VENV)/installed-core
 	"$(BIN)/python" -m commonentropy $(if $(FILE),"$(FILE)")
 
+# Served from the top folder, so that links to the scripts and style sheets open.
 lab: $(VENV)/installed-lab
-	"$(BIN)/jupyter" lab nbs/index.ipynb
+	"$(BIN)/jupyter" lab --notebook-dir=. nbs/index.ipynb
 
 # The export check is tests/test_project.py. Notebooks and tests run two at a time.
 test: lint
