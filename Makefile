@@ -11,17 +11,20 @@ export PATH := $(BIN):$(PATH)
 demo: $(VENV)/installed-core
 	"$(BIN)/python" -m commonentropy $(if $(FILE),"$(FILE)")
 
+# Served from the top folder, so that links to the scripts and style sheets open.
 lab: $(VENV)/installed-lab
-	"$(BIN)/jupyter" lab nbs/index.ipynb
+	"$(BIN)/jupyter" lab --notebook-dir=. nbs/index.ipynb
 
 # The export check is tests/test_project.py. Notebooks and tests run two at a time.
 test: lint
 	COMMONENTROPY_REPLAY=check "$(BIN)/nbdev-test" --n-workers 2
 	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder
 
+# PyPI has Biome for Linux on x86-64 only. Elsewhere, put a `biome` of that version on the PATH.
 lint: $(VENV)/installed-test
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	env biome ci --error-on-warnings .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 
