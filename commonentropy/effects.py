@@ -6,14 +6,11 @@
 __all__ = []
 
 # %% ../nbs/09_effects.ipynb #a3a7fb9d
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import entr
 
 from .bounds import binary_common_entropy
-from .information import table_information
+from .information import rare_share, table_information
 from .validation import Array
 
 # %% ../nbs/09_effects.ipynb #690132cc
@@ -28,25 +25,6 @@ def completed_table(hits: ArrayLike, misses: ArrayLike, unseen_rate: ArrayLike) 
 def entropy_needed(hits: ArrayLike, misses: ArrayLike, unseen_rate: ArrayLike) -> Array:
     "The least entropy of a hidden cause under which the others would have the event at this rate."
     return binary_common_entropy(completed_table(hits, misses, unseen_rate))
-
-# %% ../nbs/09_effects.ipynb #2ac182c6
-NEWTON_STEPS = 5
-
-
-def coin_entropy(share: Array | float) -> Array:
-    "h of each share, in bits."
-    return np.asarray((entr(share) + entr(1 - share)) / math.log(2))
-
-
-def rare_share(bits: ArrayLike) -> Array:
-    "The share ε ≤ ½ with h(ε) = bits; ½ from one bit on."
-    target = np.clip(bits, 1e-100, 1 - 1e-15)  # at 0 and 1 the slope is infinite or zero
-    product = target ** math.log(4)  # 4ε(1 − ε) is at least this
-    share = product / (2 + 2 * np.sqrt(1 - product))
-    for _ in range(NEWTON_STEPS):
-        slope = np.log2((1 - share) / share)
-        share = share + (target - coin_entropy(share)) / slope
-    return np.select([np.less_equal(bits, 0), np.less(bits, 1)], [0, share], 0.5)
 
 # %% ../nbs/09_effects.ipynb #ba5e4a1d
 SPARE_BITS = 1e-12

@@ -23,8 +23,8 @@ from commonentropy.discovery.candidates import (
     IndependenceRule,
     Judgements,
     Outcome,
+    canonical_counts,
     pair_ceiling,
-    pair_counts,
 )
 from .discovery.completion import notices_on_gaps
 from commonentropy.discovery.consensus import (
@@ -36,7 +36,7 @@ from commonentropy.discovery.consensus import (
 )
 from .discovery.independence import Tester, TestLike
 from .discovery.orientation import Colliders, orient_essential
-from .discovery.originals import facing_right, settle_columns
+from .discovery.originals import settle_columns, with_positive_skew
 from commonentropy.discovery.pipeline import (
     Discovery,
     SearchMethod,
@@ -194,7 +194,7 @@ ESTIMATE_ROUNDING = 1e-12
 
 def estimate_pair(tester: Tester, constants: PaperConstants, seed: int, pair: NodePair) -> float:
     "The paper's estimate of a pair's common entropy, no higher than its ceiling."
-    counts, betas = pair_counts(tester, *pair), check_betas(constants.betas)
+    counts, betas = canonical_counts(tester, *pair), check_betas(constants.betas)
     table = counts / counts.sum()
     estimate = paper_estimate(
         table,
@@ -204,11 +204,9 @@ def estimate_pair(tester: Tester, constants: PaperConstants, seed: int, pair: No
         max_iter=constants.max_iter,
         max_cmi=constants.max_cmi,
     )
-    return (
-        estimate - ESTIMATE_ROUNDING
-        if estimate < simpler_entropy(table)
-        else pair_ceiling(tester, *pair)
-    )
+    if estimate < simpler_entropy(table):
+        return estimate - ESTIMATE_ROUNDING
+    return pair_ceiling(tester, *pair)
 
 # %% ../nbs/07_entropicpc.ipynb #32eed954
 class PaperRule(IndependenceRule):
@@ -244,10 +242,7 @@ class PaperRule(IndependenceRule):
         on_threads(lambda pair: self.common_entropy(*pair), sorted(asked), self.tester.n_jobs)
         for s in candidates:
             if (outcome := self.outcome_of(s)) != Outcome.SEPARATES:
-                judgements.outcome[s.place], judgements.reason[s.place] = (
-                    outcome,
-                    CHECKS["entropy"][1],
-                )
+                judgements.overrule(np.array([s.place]), CHECKS["entropy"][1], outcome)
 
     def outcome_of(self, candidate: Candidate) -> Outcome:
         "What Algorithm 3 makes of one set."
@@ -282,7 +277,9 @@ def entropic_method(
     conservative, generator = check_flag("conservative", conservative), check_rng(rng)
     usual: TestLike = "auto" if method == "auto" or encoded.has_design else "g2"
     test = usual if test is None else test
-    tester = Tester(facing_right(encoded) if method == test == "auto" else encoded, test, n_jobs)
+    tester = Tester(
+        with_positive_skew(encoded) if method == test == "auto" else encoded, test, n_jobs
+    )
     if method == "auto":
         for name, published in vars(PaperConstants()).items():
             if not np.array_equal(getattr(constants, name), published):

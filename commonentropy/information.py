@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import math
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,9 +35,29 @@ def shannon(p: Array) -> float:
     return at_least_zero(float(entr(p).sum()) / math.log(2))
 
 
-def binary_entropy(e: float) -> float:
-    "h(e): the entropy of a coin that lands heads with probability `e`."
-    return shannon(np.clip([e, 1 - e], 0.0, 1.0))
+@overload
+def binary_entropy(e: float) -> float: ...
+@overload
+def binary_entropy(e: Array) -> Array: ...
+def binary_entropy(e: float | Array) -> float | Array:
+    "h(e): the entropy of a coin that lands heads with probability `e`, or of each of many coins."
+    heads = np.minimum(np.maximum(e, 0.0), 1.0)  # rounding may have taken it outside
+    bits: Array = (entr(heads) + entr(1 - heads)) / math.log(2)
+    return bits if bits.ndim else float(bits)
+
+# %% ../nbs/01_information.ipynb #49744948
+NEWTON_STEPS = 5
+
+
+def rare_share(bits: ArrayLike) -> Array:
+    "The share ε ≤ ½ with h(ε) = bits; ½ from one bit on."
+    target = np.clip(bits, 1e-100, 1 - 1e-15)  # at 0 and 1 the slope is infinite or zero
+    product = target ** math.log(4)  # 4ε(1 − ε) is at least this
+    share = product / (2 + 2 * np.sqrt(1 - product))
+    for _ in range(NEWTON_STEPS):
+        slope = np.log2((1 - share) / share)
+        share = share + (target - binary_entropy(share)) / slope
+    return np.select([np.less_equal(bits, 0), np.less(bits, 1)], [0, share], 0.5)
 
 # %% ../nbs/01_information.ipynb #c59a61e4
 def renyi(p: Array, order: float = 1) -> float:
@@ -84,6 +105,11 @@ def entropy(p: TableLike, *, order: float = 1) -> float:
 def table_information(p: Array) -> float:
     "I(X;Y) of a table of probabilities."
     return at_least_zero(shannon(p.sum(axis=1)) + shannon(p.sum(axis=0)) - shannon(p))
+
+
+def occupied(p: Array) -> Array:
+    "The table without its empty rows and columns."
+    return p[np.ix_(p.any(axis=1), p.any(axis=0))]
 
 
 def simpler_entropy(p: Array, order: float = 1) -> float:

@@ -16,7 +16,7 @@ from pandas.testing import assert_frame_equal
 import commonentropy as ce
 from commonentropy.data.binning import quantile_gaps
 from commonentropy.data.codes import encode
-from commonentropy.data.crosstab import pair_table
+from commonentropy.discovery import independence
 
 
 def kinds(data, **options):
@@ -273,7 +273,7 @@ def test_joint_table():
     expected = pd.crosstab(data.a, data.b).to_numpy().tolist()
     assert ce.joint_table(data.a, data.b[::-1]).to_numpy().tolist() == expected
     assert ce.joint_table(pl.from_pandas(data.a), list(data.b)).to_numpy().tolist() == expected
-    ordered = pair_table(encode(data), "a", "b").sort_index().sort_index(axis=1)
+    ordered = encode(data).pair_table("a", "b").sort_index().sort_index(axis=1)
     assert ordered.to_numpy().tolist() == expected
     assert ce.joint_table(data.amount, data.b, bins=2).shape == (2, 2)
     assert ce.joint_table(data.amount, data.b, bins={"amount": 6}).shape == (6, 3)
@@ -353,3 +353,31 @@ def test_a_tick_box_is_ticked_or_not(label):
         axis=None
     )
     assert states(pd.Categorical(["yes", "yes", None], ["yes", "no"])) == 1
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_fast_searches_for_copies_agree_with_the_definition(seed):
+    rng = np.random.default_rng(seed)
+    sources = rng.integers(4, size=(2, 2000))
+    recoded = [rng.integers(4, size=4)[sources[i % 2]] for i in range(6)]
+    data = pd.DataFrame(np.transpose([*sources, 3 - sources[0], *recoded]))
+    pairs = [(a, b) for a in data for b in data if a != b]
+
+    table = encode(data)
+    later = {b for a, b in pairs if a < b and table.determines(a, b) and table.determines(b, a)}
+    assert 2 in later and later == {note.column for note in table.report if note.kind == "copy"}
+
+    table = encode(data.mask(rng.random(data.shape) < 0.1), weights=rng.uniform(1, 3, 2000))
+    at_once = independence.Tester(table).determines
+    assert [at_once[pair] for pair in pairs] == [table.determines(*pair) for pair in pairs]
+
+
+@pytest.mark.parametrize("keep_blanks", [False, True])
+def test_strata_are_the_groups_of_pandas(keep_blanks):
+    data = chain(300)[["a", "b", "c"]]
+    table = encode(data.mask(np.random.default_rng(0).random(data.shape) < 0.2))
+    codes = pd.DataFrame(table.codes.T)
+    kept = codes[codes[0] >= 0] if keep_blanks else codes[codes.min(axis=1) >= 0]
+    rows, strata = table.strata([1, 2], needed=[0], keep_blanks=keep_blanks)
+    assert rows.tolist() == kept.index.tolist()
+    assert strata.tolist() == kept.groupby([1, 2]).ngroup().tolist()

@@ -13,7 +13,7 @@ import commonentropy as ce
 from commonentropy import entropicpc
 from commonentropy.data.codes import encode
 from commonentropy.discovery.completion import nearest_donors
-from commonentropy.discovery.originals import facing_right
+from commonentropy.discovery.originals import with_positive_skew
 
 LEARNERS = [ce.pc, ce.entropic_pc, ce.fci, ce.entropic_fci]
 
@@ -285,7 +285,9 @@ def test_very_uneven_survey_weights_make_no_firm_link():
 
 def test_bins_of_equal_width_stay_so_for_a_number_that_leans_left():
     table = encode(pd.DataFrame({"x": -(np.linspace(0, 1, 400) ** 3)}), bins=("width", 4))
-    assert sorted(np.bincount(facing_right(table).codes[0])) == sorted(np.bincount(table.codes[0]))
+    assert sorted(np.bincount(with_positive_skew(table).codes[0])) == sorted(
+        np.bincount(table.codes[0])
+    )
 
 
 @pytest.mark.parametrize("learn", LEARNERS)

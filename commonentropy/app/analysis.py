@@ -18,7 +18,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..data.codes import Encoded, encode
-from ..data.crosstab import pair_table
 from ..data.report import find_column
 from ..discovery.bootstrap import EdgeFrequencies, bootstrap
 from ..discovery.pipeline import fci, pc
@@ -33,10 +32,9 @@ from commonentropy.graphs.causalgraph import (
 )
 from ..graphs.knowledge import Knowledge
 from ..infergraph import infer_graph
-from ..information import mutual_information
 from ..parallel import Progress, progress_steps
 from ..validation import check_choice, check_integer, nearest
-from ..verdicts.link import edge_verdict, is_recoding
+from ..verdicts.link import edge_verdict
 from ..verdicts.verdict import Verdict
 
 if TYPE_CHECKING:
@@ -93,41 +91,19 @@ def prepare(frame: pd.DataFrame, columns: Sequence[Hashable], options: Options) 
     for name in options["bins"] if isinstance(options.get("bins"), Mapping) else ():
         find_column("bins", name, names)
     needed, given = encoding_for(columns, options)
-    frame = frame.iloc[:, sorted(find_column("An option", name, names) for name in needed)].copy(
-        deep=False
-    )
+    places = sorted(find_column("An option", name, names) for name in needed)
+    frame = frame.iloc[:, places].copy(deep=False)
     for name, markers in (options.get("also_missing") or {}).items():
         if name in needed:
             frame[name] = with_missing(frame[name], markers)
     return encode(frame, **given)
-
-# %% ../../nbs/app/01_analysis.ipynb #b9a170ab
-def shared_bits(table: Encoded, a: Hashable, b: Hashable) -> float:
-    "The mutual information of two columns, over the rows that have both."
-    both = (table.codes[[table.names.index(a), table.names.index(b)]] >= 0).all(axis=0)
-    return mutual_information(pair_table(table, a, b)) if both.any() else 0.0
-
-
-def ranked_edges(
-    table: Encoded, graph: CausalGraph, shares: EdgeFrequencies | None
-) -> pd.DataFrame:
-    "The edges with all that is known of each, the strongest first."
-    trust = edges_with_trust(graph)
-    ends = list(zip(trust.source, trust.target, trust.kind, strict=True))
-    edges = trust[["source", "kind", "target", "p_value", "rows"]]
-    edges = edges.assign(bits=[shared_bits(table, a, b) for a, b, _ in ends])
-    if shares is not None:
-        edges["linked"] = [shares.frequency(a, b) for a, b, _ in ends]
-        edges["same_marks"] = [shares.frequency(*edge) for edge in ends]
-    edges = edges.join(trust[["strength", "support", "direction", "caveat"]])
-    return edges.sort_values(["strength", "bits"], ascending=False, ignore_index=True)
 
 # %% ../../nbs/app/01_analysis.ipynb #4205e1a5
 def distinct_links(table: Encoded, edges: pd.DataFrame) -> Iterator[tuple[Hashable, Hashable]]:
     "The ends of the edges, without recodings and without links that came before in another form."
 
     def same(a: Hashable, b: Hashable) -> bool:
-        return a == b or is_recoding(table, table.names.index(a), table.names.index(b))
+        return a == b or table.is_recoding(table.names.index(a), table.names.index(b))
 
     earlier: list[tuple[Hashable, Hashable]] = []
     for a, b in edges.loc[edges.bits > 0, ["source", "target"]].itertuples(index=False):
@@ -151,7 +127,18 @@ class Analysis:
 
     @cached_property
     def edges(self) -> pd.DataFrame:
-        return ranked_edges(self.table, self.graph, self.shares)
+        "The edges with all that is known of each, the strongest first."
+        trust = edges_with_trust(self.graph)
+        ends = list(zip(trust.source, trust.target, trust.kind, strict=True))
+        edges = trust[["source", "kind", "target", "p_value", "rows"]]
+        place = self.table.names.index
+        bits = [self.table.pair_information(place(a), place(b)) for a, b, _ in ends]
+        edges = edges.assign(bits=bits)
+        if self.shares is not None:
+            edges["linked"] = [self.shares.frequency(a, b) for a, b, _ in ends]
+            edges["same_marks"] = [self.shares.frequency(*edge) for edge in ends]
+        edges = edges.join(trust[["strength", "support", "direction", "caveat"]])
+        return edges.sort_values(["strength", "bits"], ascending=False, ignore_index=True)
 
     def plot(self, min_strength: float | None = None) -> "Axes":
         "Draw the graph. After a bootstrap, an edge is bolder the more often it came back."
@@ -168,7 +155,7 @@ class Analysis:
         limit = only({"max_entropy": max_entropy}, ["max_entropy"])
         if self.method != "paper":
             return edge_verdict(self.graph, self.table, a, b, rng=self.rng, **limit)
-        counts = pair_table(self.table, a, b)
+        counts = self.table.pair_table(a, b)
         n_samples = max(float(counts.to_numpy().sum()), 1)
         return infer_graph(counts, method="paper", n_samples=n_samples, rng=self.rng, **limit)
 

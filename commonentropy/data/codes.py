@@ -51,7 +51,8 @@ from commonentropy.data.sampling import (
     split_sample,
     survey_hints,
 )
-from ..validation import MAX_STATES, Array, Integers
+from ..information import occupied, table_information
+from ..validation import MAX_STATES, Array, Indices, Integers
 
 # %% auto #0
 __all__ = []
@@ -333,7 +334,32 @@ def lookalike_notes(column: Column) -> list[Note]:
     text = f"{listed(alike, 6)} were kept as different levels; recode them if they are the same"
     return [Note("ambiguous", column.name, text)] if alike else []
 
+# %% ../../nbs/data/04_codes.ipynb #e714c834
+ROWS_PER_CELL = 5
+
+
+def count_cells(x: Codes, y: Codes, m: int, n: int, weights: Array | Integers | None) -> Array:
+    "The m × n counts of two columns of codes, over the rows that have both."
+    both = (x >= 0) & (y >= 0)
+    cells = x[both].astype(np.intp) * n + y[both]
+    flat = np.bincount(cells, None if weights is None else weights[both], m * n)
+    return flat.astype(float).reshape(m, n)
+
+
+def labelled_counts(counts: Array, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
+    "A table of counts with its labels, and without its empty lines."
+    if not counts.any():
+        names = f"{brief(rows.name)} and {brief(columns.name)}"
+        raise ValueError(f"{names} are never observed in the same row, so they have no table.")
+    whole = (counts % 1 == 0).all()
+    table = pd.DataFrame(counts.astype(np.int64) if whole else counts, rows, columns)
+    return table.loc[table.any(axis=1), table.any(axis=0)]
+
 # %% ../../nbs/data/04_codes.ipynb #a7afcab3
+Rows: TypeAlias = Indices | slice
+ALL_ROWS = slice(None)
+
+
 @dataclass(frozen=True, eq=False)
 class Encoded:
     "A table of categories: `codes[i, r]` is the position in `levels[i]` of row r's value, or -1."
@@ -393,11 +419,67 @@ class Encoded:
         counts = code_counts(places, int(places.max()) + 1, self.weights)
         return np.append(mid_ranks(counts), np.nan)[places]
 
-    def normal_scores(self, i: int) -> Array:
-        "Each row's rank in an ordered column, as a quantile of the standard normal law, or NaN."
-        from scipy.special import ndtri
+    def usable_column(self, role: str, name: object) -> int:
+        "The position of the column that the argument `role` names, unless it was set aside."
+        column = find_column(role, name, self.names)
+        for note in self.report:
+            if note.kind == "set aside" and note.column == name:
+                raise ValueError(f"{brief(name)} cannot be tabulated: {note.message}.")
+        return column
 
-        return np.asarray(ndtri(self.ranks(i)))
+    def complete_rows(self, columns: Sequence[int]) -> Indices:
+        "The rows that have a value in all of these columns."
+        return np.flatnonzero((self.codes[list(columns)] >= 0).all(axis=0))
+
+    def strata(
+        self, given: Sequence[int], needed: Sequence[int] = (), *, keep_blanks: bool
+    ) -> tuple[Indices, Indices]:
+        "The rows that have the `needed` columns, and their strata in the order of `given`'s codes."
+        rows = self.complete_rows(needed if keep_blanks else [*needed, *given])
+        strata = np.zeros(len(rows), np.intp)
+        for i in given:
+            combinations = strata * (len(self.levels[i]) + 1) + self.codes[i, rows]
+            strata = pd.factorize(combinations, sort=True)[0]
+        return rows, strata
+
+    def pair_counts(
+        self, x: int, y: int, rows: Rows = ALL_ROWS, weights: Array | Integers | None = None
+    ) -> Array:
+        "The counts of two columns in these rows, by the table's own weights if none are given."
+        if weights is None and self.weights is not None:
+            weights = self.weights[rows]
+        m, n = len(self.levels[x]), len(self.levels[y])
+        return count_cells(self.codes[x, rows], self.codes[y, rows], m, n, weights)
+
+    def pair_table(
+        self, a: Hashable, b: Hashable, rows: Rows = ALL_ROWS, weights: Array | None = None
+    ) -> pd.DataFrame:
+        "The same counts with their labels, for two columns by name."
+        x, y = self.names.index(a), self.names.index(b)
+        down = pd.Index(self.levels[x], name=self.names[x], tupleize_cols=False)
+        across = pd.Index(self.levels[y], name=self.names[y], tupleize_cols=False)
+        return labelled_counts(self.pair_counts(x, y, rows, weights), down, across)
+
+    def pair_information(self, x: int, y: int) -> float:
+        "The mutual information of two columns, or 0 if no row has both."
+        counts = occupied(self.pair_counts(x, y))
+        return table_information(counts / counts.sum()) if counts.any() else 0.0
+
+    def determines(self, source: int, result: int) -> bool:
+        "Whether `result` varies, and is a function of `source`, in the rows that have both."
+        seen = occupied(self.pair_counts(source, result)) > 0
+        if seen.shape[1] < 2:
+            return False
+        if source not in self.numbers:
+            return bool((seen.sum(axis=1) == 1).all())
+        rows = self.complete_rows([source, result])
+        by_result = pd.Series(self.numbers[source][rows]).groupby(self.codes[result, rows])
+        starts, ends = by_result.agg(["min", "max"]).sort_values("min").to_numpy().T
+        return bool((ends[:-1] < starts[1:]).all())
+
+    def is_recoding(self, x: int, y: int) -> bool:
+        "Whether either of two columns determines the other."
+        return self.determines(x, y) or self.determines(y, x)
 
 # %% ../../nbs/data/04_codes.ipynb #1d03c431
 class Shaped(Protocol):
@@ -515,12 +597,12 @@ def level_orders(
     "For each column, its levels from the most frequent to the least."
     orders, prints = [], None
     for cells, count in zip(codes, counts, strict=True):
-        company = np.zeros(len(count))
+        tie_breaker = np.zeros(len(count))
         if len(set(count.tolist())) < len(count):
             if prints is None:
                 prints = row_fingerprints(codes, counts) * (1 if weights is None else weights)
-            company = code_counts(cells, len(count), prints)
-        orders.append(np.lexsort((company, -count)))
+            tie_breaker = code_counts(cells, len(count), prints)
+        orders.append(np.lexsort((tie_breaker, -count)))
     return orders
 
 # %% ../../nbs/data/04_codes.ipynb #f5b6f50b

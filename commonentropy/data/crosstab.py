@@ -15,52 +15,28 @@ from .binning import BinningRule, RuleLike, check_rule
 from commonentropy.data.codes import (
     FEW_VALUES,
     Bins,
-    Codes,
     Column,
     Encoded,
     check_bins,
+    count_cells,
     discretize,
     is_tick_box,
+    labelled_counts,
     make_column,
     reason_to_set_aside,
     ticked_or_not,
 )
 from .report import Note, attach_notes, brief, counted
-from .sampling import aligned, split_weights
+from .sampling import Sample, aligned, split_sample
 from ..validation import Array
 
 # %% auto #0
 __all__ = ['joint_table']
 
 # %% ../../nbs/data/05_crosstab.ipynb #64ad1c66
-def count_cells(x: Codes, y: Codes, m: int, n: int, weights: ArrayLike | None) -> Array:
-    "The m × n counts of two columns of codes, over the rows that have both."
-    both = (x >= 0) & (y >= 0)
-    cells = x[both].astype(np.intp) * n + y[both]
-    flat = np.bincount(cells, None if weights is None else np.asarray(weights)[both], m * n)
-    return flat.astype(float).reshape(m, n)
-
-
-def count_pairs(
-    x: Codes, y: Codes, rows: pd.Index, columns: pd.Index, weights: Array | None
-) -> pd.DataFrame:
-    "The labelled table of counts of two columns of codes."
-    counts = count_cells(x, y, len(rows), len(columns), weights)
-    if not counts.any():
-        names = f"{brief(rows.name)} and {brief(columns.name)}"
-        raise ValueError(f"{names} are never observed in the same row, so they have no table.")
-    whole = (counts % 1 == 0).all()
-    table = pd.DataFrame(counts.astype(np.int64) if whole else counts, rows, columns)
-    return table.loc[table.any(axis=1), table.any(axis=0)]
-
-
 def pair_table(table: Encoded, a: Hashable, b: Hashable) -> pd.DataFrame:
-    "The counts of two columns of an encoded table, exactly as a graph algorithm saw them."
-    i, j = table.names.index(a), table.names.index(b)
-    rows, columns = (
-        pd.Index(table.levels[k], name=table.names[k], tupleize_cols=False) for k in (i, j)
-    )
-    return count_pairs(table.codes[i], table.codes[j], rows, columns, table.weights)
+    "The old name of `Encoded.pair_table`."
+    return table.pair_table(a, b)
 
 # %% ../../nbs/data/05_crosstab.ipynb #b4ad0068
 def as_cells(values: object, name: str) -> pd.Series:
@@ -137,7 +113,8 @@ def joint_table(
     >>> ce.joint_table(["a", "a", "b"], [0.0, 3.0, 3.0], weights=[5, 1, 2]).to_numpy().tolist()
     [[5, 1], [0, 2]]
     """
-    pair, numbers, notes = paired_rows(x, y, weights)
+    sample = paired_rows(x, y, weights)
+    pair, numbers, notes = sample.frame, sample.weights, sample.notes
     columns = [make_column(name, cells, numbers) for name, cells in pair.items()]
     for i, rule in enumerate(pair_rules(bins, columns)):
         columns[i], found = pair_states(pair.iloc[:, i], columns[i], rule, numbers)
@@ -145,14 +122,11 @@ def joint_table(
     if absent := int(((columns[0].codes < 0) | (columns[1].codes < 0)).sum()):
         notes.append(Note("missing", None, f"{counted(absent, 'row')} not counted"))
     rows, heads = (column.values.rename(column.name) for column in columns)
-    return attach_notes(
-        count_pairs(columns[0].codes, columns[1].codes, rows, heads, numbers), notes
-    )
+    counts = count_cells(columns[0].codes, columns[1].codes, len(rows), len(heads), numbers)
+    return attach_notes(labelled_counts(counts, rows, heads), notes)
 
 # %% ../../nbs/data/05_crosstab.ipynb #999ccb10
-def paired_rows(
-    x: object, y: object, weights: ArrayLike | None
-) -> tuple[pd.DataFrame, Array | None, list[Note]]:
+def paired_rows(x: object, y: object, weights: ArrayLike | None) -> Sample:
     "Two columns side by side, their weights, and a note on those."
     first, second = as_cells(x, "x"), as_cells(y, "y")
     if len(first) != len(second):
@@ -163,4 +137,4 @@ def paired_rows(
         raise ValueError("weights must hold one number for each row, such as data['count'].")
     index = first.index if isinstance(x, pd.Series) else second.index
     pair = pd.concat([first.set_axis(index), second.set_axis(index)], axis=1)
-    return split_weights(pair, weights)
+    return split_sample(pair, weights)

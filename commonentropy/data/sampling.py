@@ -95,16 +95,12 @@ def weighted(sample: Sample, given: object, name: str) -> Sample:
     text = f"{counted(len(frame), 'row')} {'are worth about' if survey else 'stand for'} {total}"
     if not seen.all():
         text += f"; {counted((~seen).sum(), 'row')} of weight 0 left out"
-        frame, weights, groups = (
-            frame[seen],
-            weights[seen],
-            groups if groups is None else groups[seen],
-        )
+        frame, weights = frame[seen], weights[seen]
+        groups = None if groups is None else groups[seen]
     if not survey and (weights % 1 != 0).any():
         text += "; the tests take that for the sample size"
-    return Sample(
-        frame, weights, survey, groups, [*sample.notes, Note("weights", cells.name, text)]
-    )
+    notes = [*sample.notes, Note("weights", cells.name, text)]
+    return Sample(frame, weights, survey, groups, notes)
 
 # %% ../../nbs/data/03_sampling.ipynb #acdb15fe
 FEW_GROUPS = 30  # a convention; with fewer, only a strong link reaches a small p-value
@@ -132,14 +128,6 @@ def split_sample(
     if survey_weights is not None:
         return weighted(sample, survey_weights, "survey_weights")
     return sample if weights is None else weighted(sample, weights, "weights")
-
-
-def split_weights(
-    frame: pd.DataFrame, weights: object
-) -> tuple[pd.DataFrame, Array | None, list[Note]]:
-    "The variables, their counts and the notes, for a function that takes only `weights`."
-    sample = split_sample(frame, weights)
-    return sample.frame, sample.weights, sample.notes
 
 # %% ../../nbs/data/03_sampling.ipynb #dc6e4e98
 COUNT_NAME = re.compile(r"n|freq|frequency|counts?|cases|effectifs?|anzahl|häufigkeit", re.I)

@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data.codes import Data, encode
-from ..data.crosstab import count_cells
 from ..data.report import find_column
 from commonentropy.discovery.independence import (
     Dependence,
@@ -27,6 +26,7 @@ from commonentropy.discovery.independence import (
 )
 from ..estimation import confidence_bound
 from ..graphs.marks import Flags
+from ..information import occupied
 from ..kernels.counting import Measures
 from ..validation import Array, Integers, NodePair, check_number
 
@@ -87,7 +87,7 @@ class Judgements(NamedTuple):
         return [Judgement(given, outcomes[outcome], *rest) for given, outcome, *rest in answers]
 
 # %% ../../nbs/discovery/02_candidates.ipynb #fb19df91
-SMALL_REMNANT = 2 / 3  # a share of the rows; above it, a test keeps most of its power
+FEW_COMPLETE_ROWS = 2 / 3  # a share of the rows; above it, a test keeps most of its power
 
 
 def pair_place(n_columns: int, x: Integers, y: Integers) -> Integers:
@@ -96,15 +96,10 @@ def pair_place(n_columns: int, x: Integers, y: Integers) -> Integers:
     return np.asarray(first * (2 * n_columns - first - 1) // 2 + second - first - 1)
 
 
-def on_small_remnant(tester: Tester, queries: Integers, rows: Array) -> Flags:
-    "Whether each query's rows are a small part of those that its pair has."
-    places = pair_place(len(tester.names), queries[:, 0], queries[:, 1])
-    return np.asarray(rows < SMALL_REMNANT * tester.marginals.rows[places])
-
-
 def too_few_to_refute(tester: Tester, queries: Integers, m: Measures, alpha: float) -> Flags:
     "Whether the test would miss half of the dependence that the pair shows on the same rows."
-    few = on_small_remnant(tester, queries, m.rows)
+    places = pair_place(len(tester.names), queries[:, 0], queries[:, 1])
+    few: Flags = m.rows < FEW_COMPLETE_ROWS * tester.marginals.rows[places]
     pair_df = (tester.columns.states[queries[few, :2]] - 1).prod(axis=1)
     pair_excess = np.maximum(2 * np.log(2) * m.rows[few] * m.i_xy[few] - pair_df, 0)
     df = np.maximum(m.df[few], 1)
@@ -314,7 +309,12 @@ class Candidate(NamedTuple):
     @property
     def common_entropy_bound(self) -> float:
         "A lower bound on the pair's common entropy, with confidence 1 - alpha."
-        return entropy_bound(self.batch.rule, *self.query[:2])
+        rule, (x, y) = self.batch.rule, self.query[:2]
+        if (x, y) not in rule.entropy_bounds:
+            counts = canonical_counts(rule.tester, x, y)
+            bound = confidence_bound(counts, 1 - rule.alpha, effort=BOUND_EFFORT)
+            rule.entropy_bounds[x, y] = bound
+        return rule.entropy_bounds[x, y]
 
     def exchanges(self) -> Iterator[Exchange]:
         "The tests in which one end and one member of S have changed places."
@@ -357,21 +357,11 @@ def pair_ceiling(tester: Tester, x: int, y: int) -> float:
     return float(min(tester.marginals.h_x[place], tester.marginals.h_y[place]))
 
 
-def pair_counts(tester: Tester, x: int, y: int) -> Array:
-    "The occupied part of a pair's table, turned the same way whichever column comes first."
-    columns = tester.columns
-    m, n = columns.states[[x, y]]
-    counts = count_cells(columns.codes[x], columns.codes[y], m, n, columns.weights) * columns.unit
-    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
+def canonical_counts(tester: Tester, x: int, y: int) -> Array:
+    "The occupied part of a pair's table, the same whatever the order of the rows or of the pair."
+    whole_weights, unit = tester.columns.weights, tester.columns.unit
+    counts = occupied(tester.encoded.pair_counts(x, y, weights=whole_weights) * unit)
     return np.ascontiguousarray(min(counts, counts.T, key=lambda t: (t.shape, t.tolist())))
-
-
-def entropy_bound(rule: IndependenceRule, x: int, y: int) -> float:
-    "A lower confidence bound on the pair's common entropy, computed once."
-    if (x, y) not in rule.entropy_bounds:
-        counts = pair_counts(rule.tester, x, y)
-        rule.entropy_bounds[x, y] = confidence_bound(counts, 1 - rule.alpha, effort=BOUND_EFFORT)
-    return rule.entropy_bounds[x, y]
 
 # %% ../../nbs/discovery/02_candidates.ipynb #09443f88
 class CandidateBatch:
@@ -409,28 +399,23 @@ class CandidateBatch:
     def exchange(self, swap: NodePair, place: int) -> Exchange:
         "One candidate's test with the end and the member at the places `swap` exchanged."
         known = self.exchanges.setdefault(swap, {})
-        if place not in known:
-            places = np.union1d(self.judgements.believed, [place])
-            known.update(zip(places.tolist(), exchange_tests(self, places, *swap), strict=True))
+        if place in known:
+            return known[place]
+        places = np.union1d(self.judgements.believed, [place])
+        tester, queries, (end, member) = self.rule.tester, self.queries[places], swap
+        swapped = exchanged(queries, end, member)
+        if tester.test in ("auto", "g2", "chi2"):
+            p_values, _, excess, _ = tester.dependence(swapped)
+        else:  # a test that gives up, or a user's own, cannot judge the exchange
+            m = tester.measure(swapped)
+            p_values, excess = upper_tail(m.g2, m.df), m.g2 - m.df
+        left = (self.measures.h_x_given_s, self.measures.h_y_given_s)[end][places]
+        ends, members = queries[:, end], queries[:, member]
+        coarser = tester.determines[ends, members] & ~tester.determines[members, ends]
+        fields = excess, p_values, left, coarser
+        found = map(Exchange._make, zip(*(field.tolist() for field in fields), strict=True))
+        known.update(zip(places.tolist(), found, strict=True))
         return known[place]
-
-# %% ../../nbs/discovery/02_candidates.ipynb #8f0c01d2
-def exchange_tests(
-    batch: CandidateBatch, places: Integers, end: int, member: int
-) -> list[Exchange]:
-    "The tests of the candidates at these places, with one end and one member exchanged."
-    tester, queries = batch.rule.tester, batch.queries[places]
-    swapped = exchanged(queries, end, member)
-    if tester.test in ("auto", "g2", "chi2"):
-        p_values, _, excess, _ = tester.dependence(swapped)
-    else:  # a test that gives up, or a user's own, cannot judge the exchange
-        m = tester.measure(swapped)
-        p_values, excess = upper_tail(m.g2, m.df), m.g2 - m.df
-    left = (batch.measures.h_x_given_s, batch.measures.h_y_given_s)[end][places]
-    ends, members = queries[:, end], queries[:, member]
-    coarser = tester.determines[ends, members] & ~tester.determines[members, ends]
-    fields = excess, p_values, left, coarser
-    return list(map(Exchange._make, zip(*(field.tolist() for field in fields), strict=True)))
 
 # %% ../../nbs/discovery/02_candidates.ipynb #ebccaad7
 def candidate_set(

@@ -146,10 +146,10 @@ def discriminating_starts(graph: Orientation, a: int, b: int, c: int) -> set[int
     return starts
 
 # %% ../../nbs/discovery/05_hidden.ipynb #362e06b3
-Weigh = Callable[[list[Triple]], dict[Triple, float]]
+ColliderEvidence = Callable[[list[Triple]], dict[Triple, float]]
 
 
-def discriminated(graph: Orientation, weigh: Weigh) -> Iterator[Claim]:
+def discriminated(graph: Orientation, weigh: ColliderEvidence) -> Iterator[Claim]:
     "Rule 4: a discriminating path from d tells whether b is a collider between a and c."
     paths = [
         (d, a, b, c)
@@ -171,18 +171,18 @@ def discriminated(graph: Orientation, weigh: Weigh) -> Iterator[Claim]:
 POSSIBLY_DIRECTED = ("o-o", "o->", "--o", "-->")
 
 
-def dominoes(graph: Orientation, first: NodePair, kinds: tuple[str, ...]) -> set[NodePair]:
+def uncovered_steps(graph: Orientation, first: NodePair, kinds: tuple[str, ...]) -> set[NodePair]:
     "The steps that can follow `first` on an uncovered walk along edges of these kinds."
-    fallen: set[NodePair] = set()
+    reached: set[NodePair] = set()
     frontier = [first]
     while frontier:
         a, b = frontier.pop()
         for c in graph.neighbours[b]:
-            fresh = (b, c) not in fallen and graph.unshielded(a, b, c)
+            fresh = (b, c) not in reached and graph.unshielded(a, b, c)
             if fresh and kind_of(graph.marks, b, c) in kinds:
-                fallen.add((b, c))
+                reached.add((b, c))
                 frontier.append((b, c))
-    return fallen
+    return reached
 
 # %% ../../nbs/discovery/05_hidden.ipynb #d3596050
 def causes_chain(graph: Orientation) -> Iterator[Claim]:
@@ -202,17 +202,20 @@ def either_way(graph: Orientation) -> Iterator[Claim]:
             continue
         goals = {c} | {b for b in graph.neighbours[c] if graph.directed(b, c)}
         exits = [b for b in graph.neighbours[a] if kind_of(graph.marks, a, b) in POSSIBLY_DIRECTED]
-        reach = {b: {b} | {z for _, z in dominoes(graph, (a, b), POSSIBLY_DIRECTED)} for b in exits}
+        reach = {
+            b: {b} | {z for _, z in uncovered_steps(graph, (a, b), POSSIBLY_DIRECTED)}
+            for b in exits
+        }
         for b, d in combinations([b for b in exits if reach[b] & goals], 2):
             if graph.unshielded(b, a, d):
                 yield Claim(arrow(a, c), reason % (9 if c in (b, d) else 10), (a, c, b, d))
 
 # %% ../../nbs/discovery/05_hidden.ipynb #821d73a4
-def closed_loop(graph: Orientation) -> Iterator[Claim]:
+def uncovered_cycle(graph: Orientation) -> Iterator[Claim]:
     "Rule 5: the edges of an uncovered cycle of o-o edges are ---."
     reason = "it lies on a chordless loop that no arrowhead can enter (Zhang's rule 5)"
     for a, b in graph.circles():
-        if a < b and (a, b) in dominoes(graph, (a, b), ("o-o",)):
+        if a < b and (a, b) in uncovered_steps(graph, (a, b), ("o-o",)):
             yield Claim(((a, b, TAIL), (b, a, TAIL)), reason)
 
 
@@ -226,11 +229,11 @@ def selected(graph: Orientation) -> Iterator[Claim]:
                 yield Claim(((c, b, TAIL),), reason, (a, b))
 
 # %% ../../nbs/discovery/05_hidden.ipynb #4c21d610
-def complete_pag(graph: Orientation, weigh: Weigh, selection_bias: bool) -> Marks:
+def complete_pag(graph: Orientation, weigh: ColliderEvidence, selection_bias: bool) -> Marks:
     "Apply Zhang's rules to the end, and return the marks."
     rules: list[OrientationRule] = [no_cycle, no_new_collider, two_parents]
     rules += [partial(discriminated, weigh=weigh)]
-    rules += [closed_loop, selected] if selection_bias else []
+    rules += [uncovered_cycle, selected] if selection_bias else []
     propagate(graph, [*rules, causes_chain, either_way])
     return graph.marks
 

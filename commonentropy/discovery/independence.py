@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc, ndtri, ndtri_exp
 
 from ..data.binning import quantile_gaps
-from ..data.codes import Encoded, code_counts, recode
+from ..data.codes import ROWS_PER_CELL, Encoded, code_counts, recode
 from ..data.report import Note, option
 from ..kernels.counting import Columns, Measures, measure, pooled, prepare_columns
 from commonentropy.kernels.permutations import (
@@ -157,22 +157,13 @@ def classical_dependence(tester: "Tester", queries: Integers, m: Measures) -> De
     return Dependence(p_values, normal_score(log_p), statistic - m.df, m.rows)
 
 # %% ../../nbs/discovery/01_independence.ipynb #08855816
-ROWS_PER_CELL, SIGNIFICANT = 5, 0.05
+SIGNIFICANT = 0.05
 
 
 def rejects_when_sparse(states: Integers, measures: Measures, p_values: Array) -> bool:
     "Whether any test that found a dependence had too few rows for its cells."
     cells = states[:, 0] * states[:, 1] * measures.strata
     return bool(((measures.rows < ROWS_PER_CELL * cells) & (p_values < SIGNIFICANT)).any())
-
-
-def sparse_note(test: TestLike) -> Note:
-    "The notice that a classical test was used beyond its range."
-    text = (
-        f"some tests had fewer than {ROWS_PER_CELL} rows a cell, and in such sparse tables "
-        f"{test!r} finds links that are not there; {option('test', 'auto')} does not"
-    )
-    return Note("hint", None, text)
 
 # %% ../../nbs/discovery/01_independence.ipynb #6181f895
 ROWS_PER_PIECE = 20_000_000  # the rows of the table, times the queries of a piece
@@ -198,11 +189,8 @@ class Calibrated:
     "The calibrated test on one table."
 
     def __init__(self, encoded: Encoded, plain: Columns, n_jobs: int) -> None:
-        self.has_design, self.ranked, self.n_jobs = (
-            encoded.has_design,
-            ranked_table(encoded),
-            n_jobs,
-        )
+        self.has_design, self.n_jobs = encoded.has_design, n_jobs
+        self.ranked = ranked_table(encoded)
         self.columns, self.scores = scored_columns(encoded, self.ranked, plain)
         self.numeric = np.isin(np.arange(len(encoded.names)), list(encoded.numbers))
 
@@ -255,16 +243,22 @@ def check_test(test: TestLike, encoded: Encoded) -> TestLike:
             )
     return test
 
-# %% ../../nbs/discovery/01_independence.ipynb #20761d31
-class CountedTable:
-    "What can be said of a table's columns by counting, whatever the test."
+# %% ../../nbs/discovery/01_independence.ipynb #e76faea3
+def untestable(tester: "Tester", queries: Integers, measures: Measures) -> NDArray[np.bool_]:
+    "Whether missing values have left one of two varying columns without any variation."
+    vary = tester.columns.states[queries[:, :2]].min(axis=1) > 1
+    return np.asarray(vary & (np.minimum(measures.h_x, measures.h_y) == 0))
 
-    def __init__(self, encoded: Encoded, n_jobs: int | None = 1) -> None:
+# %% ../../nbs/discovery/01_independence.ipynb #a8848532
+class Tester:
+    "Runs one kind of independence test on the columns of one table."
+
+    def __init__(self, encoded: Encoded, test: TestLike = "g2", n_jobs: int | None = 1) -> None:
+        self.test, self.met_sparse_table = check_test(test, encoded), False
         self.encoded, self.names, self.n_jobs = encoded, encoded.names, check_jobs(n_jobs)
         self.columns = prepare_columns(encoded.codes, encoded.states, encoded.weights)
         self.n_samples = float(self.columns.weights.sum()) * self.columns.unit
         self.pairs = np.column_stack(np.triu_indices(len(self.names), 1))
-        self.known_copies = {note.column for note in encoded.report if note.kind == "copy"}
 
     def run(self, kernel: Kernel, queries: Integers) -> list[Array]:
         "Run a kernel on a batch, on the tester's threads."
@@ -281,8 +275,14 @@ class CountedTable:
 
     @cached_property
     def determines(self) -> NDArray[np.bool_]:
-        "Which columns determine which."
-        return determinations(self)
+        "Entry [a, b] says whether column a determines column b, on enough rows that have both."
+        m, (x, y) = self.marginals, self.pairs.T
+        rows_needed = np.where(m.h_x == m.h_y, 1, ROWS_PER_CELL) * m.cells
+        credible = (m.i_xy > 0) & (m.rows > rows_needed)
+        determines = np.zeros((len(self.names),) * 2, dtype=bool)
+        determines[x, y] = credible & (m.i_xy == m.h_y)
+        determines[y, x] = credible & (m.i_xy == m.h_x)
+        return determines
 
     @cached_property
     def calibrated(self) -> Calibrated:
@@ -292,14 +292,6 @@ class CountedTable:
     def strength(self, queries: Integers) -> Array:
         "An estimate of I(X;Y|S) in bits for each query, net of chance."
         return self.calibrated.strength(queries)
-
-# %% ../../nbs/discovery/01_independence.ipynb #a8848532
-class Tester(CountedTable):
-    "Runs one kind of independence test on the columns of one table."
-
-    def __init__(self, encoded: Encoded, test: TestLike = "g2", n_jobs: int | None = 1) -> None:
-        self.test, self.met_sparse_table = check_test(test, encoded), False
-        super().__init__(encoded, n_jobs)
 
     def dependence(self, queries: Integers, measures: Measures | None = None) -> Dependence:
         "Test each query. A classical test reuses its measures, if they are given."
@@ -330,7 +322,11 @@ class Tester(CountedTable):
 
     def sparse_notes(self) -> tuple[Note, ...]:
         "A notice if the tests so far were too sparse for a classical test."
-        return (sparse_note(self.test),) if self.met_sparse_table else ()
+        text = (
+            f"some tests had fewer than {ROWS_PER_CELL} rows a cell, and in such sparse tables "
+            f"{self.test!r} finds links that are not there; {option('test', 'auto')} does not"
+        )
+        return (Note("hint", None, text),) if self.met_sparse_table else ()
 
     @cached_property
     def marginal_dependence(self) -> Dependence:
@@ -340,32 +336,15 @@ class Tester(CountedTable):
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         "Notices of columns that determine others, and of pairs that cannot be tested."
-        return () if callable(self.test) else pair_notes(self)
-
-# %% ../../nbs/discovery/01_independence.ipynb #e76faea3
-def untestable(tester: Tester, queries: Integers, measures: Measures) -> NDArray[np.bool_]:
-    "Whether missing values have left one of two varying columns without any variation."
-    vary = tester.columns.states[queries[:, :2]].min(axis=1) > 1
-    return np.asarray(vary & (np.minimum(measures.h_x, measures.h_y) == 0))
-
-# %% ../../nbs/discovery/01_independence.ipynb #221fcc58
-def determinations(tester: CountedTable) -> NDArray[np.bool_]:
-    "Entry [a, b] says whether column a determines column b, on the rows that have both."
-    m, (x, y) = tester.marginals, tester.pairs.T
-    determines = np.zeros((len(tester.names),) * 2, dtype=bool)
-    telling = (m.i_xy > 0) & (m.rows > np.where(m.h_x == m.h_y, 1, 5) * m.cells)
-    determines[x, y], determines[y, x] = telling & (m.i_xy == m.h_y), telling & (m.i_xy == m.h_x)
-    return determines
-
-# %% ../../nbs/discovery/01_independence.ipynb #143be80b
-def pair_notes(tester: Tester) -> tuple[Note, ...]:
-    "Notices of the pairs that cannot be tested, and of columns that others determine."
-    names, determines, notes = tester.names, tester.determines, []
-    lacking = untestable(tester, tester.pairs, tester.marginals)
-    for (x, y), rows in zip(tester.pairs[lacking], tester.marginals.rows[lacking], strict=True):
-        why = "one is constant where both are present" if rows else "no row has both"
-        notes.append(Note("missing", names[x], f"untestable against {names[y]!r}: {why}"))
-    for a, b in np.argwhere(determines):
-        if not (determines[b, a] and {names[a], names[b]} & tester.known_copies):
-            notes.append(Note("copy", names[b], f"is determined by {names[a]!r}"))
-    return tuple(notes)
+        if callable(self.test):
+            return ()
+        names, determines, notes = self.names, self.determines, []
+        lacking = untestable(self, self.pairs, self.marginals)
+        for (x, y), rows in zip(self.pairs[lacking], self.marginals.rows[lacking], strict=True):
+            why = "one is constant where both are present" if rows else "no row has both"
+            notes.append(Note("missing", names[x], f"untestable against {names[y]!r}: {why}"))
+        reported = {note.column for note in self.encoded.report if note.kind == "copy"}
+        for a, b in np.argwhere(determines):
+            if not (determines[b, a] and {names[a], names[b]} & reported):
+                notes.append(Note("copy", names[b], f"is determined by {names[a]!r}"))
+        return tuple(notes)

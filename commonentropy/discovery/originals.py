@@ -20,7 +20,7 @@ from ..graphs.marks import Flags
 from ..validation import Array, Integers
 
 # %% ../../nbs/discovery/08_originals.ipynb #d7e879d3
-def leans_left(values: Array, weights: Array) -> bool:
+def has_negative_skew(values: Array, weights: Array) -> bool:
     "Whether the long tail of these numbers is on the left."
     finite = np.isfinite(values) & (values != 0)
     scaled = np.where(finite, values, 0) / np.abs(values).max(where=finite, initial=1e-300)
@@ -28,12 +28,12 @@ def leans_left(values: Array, weights: Array) -> bool:
     return bool(weights @ (scaled - np.average(scaled, weights=weights)) ** 3 < 0)
 
 
-def facing_right(table: Encoded) -> Encoded:
-    "The table with each number that leans left negated, and binned afresh."
+def with_positive_skew(table: Encoded) -> Encoded:
+    "The table with each negatively skewed number negated, and binned afresh."
     codes, levels = table.codes.copy(), list(table.levels)
     numbers, orders = dict(table.numbers), dict(table.orders)
     for i, values in table.numbers.items():
-        if leans_left(values, table.row_weights):
+        if has_negative_skew(values, table.row_weights):
             column = make_column(i, pd.Series(-values), None if table.survey else table.weights)
             binned, _ = cut(column, table.rules[i])
             codes[i], levels[i] = binned.codes, tuple(binned.values)
@@ -57,13 +57,13 @@ def originals_of(tester: Tester, known: Constraints) -> Integers:
     table, original = tester.encoded, np.arange(len(tester.names))
     same = tester.determines & tester.determines.T
 
-    def claim(i: int) -> tuple[int, int, bool, str]:
+    def priority(i: int) -> tuple[int, int, bool, str]:
         n_rules = known.later[i].sum() + known.later[:, i].sum()
         n_rules += sum(i in pair for pair in known.required | known.forbidden)
         return (table.codes[i] < 0).sum(), -n_rules, i not in table.orders, str(table.names[i])
 
     chosen: list[int] = []
-    for i in sorted(np.flatnonzero(same.any(axis=0)).tolist(), key=claim):
+    for i in sorted(np.flatnonzero(same.any(axis=0)).tolist(), key=priority):
         original[i] = next((j for j in chosen if same[i, j] and repeats(table, i, j)), i)
         chosen += [i] if original[i] == i else []
     return original

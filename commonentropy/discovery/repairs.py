@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/discovery/06_repairs.ipynb #3b7d21db
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,18 +36,18 @@ def recodings(tester: Tester, near: bool = False) -> Flags:
     return related
 
 # %% ../../nbs/discovery/06_repairs.ipynb #c1102d7f
-def circles(skeleton: Skeleton, related: Flags) -> list[tuple[int, set[int]]]:
-    "Each column Y with each group of recodings whose separations from Y lean on one another."
-    leans: dict[int, list[NodePair]] = defaultdict(list)
+def circular_separations(skeleton: Skeleton, related: Flags) -> list[tuple[int, set[int]]]:
+    "Each column Y with each group of recodings that were separated from Y by one another."
+    arcs_by_column: dict[int, list[NodePair]] = defaultdict(list)
     for pair, sets in skeleton.separating_sets.items():
         for z in set().union(*sets):
             for x, y in pair, pair[::-1]:
                 if related[x, z] and not skeleton.adjacent[z, y]:
-                    leans[y].append((x, z))
+                    arcs_by_column[y].append((x, z))
     found = []
-    for y, arcs in leans.items():
-        leaning = {x for x, _ in arcs}
-        if sum(z in leaning for _, z in arcs) > 1:
+    for y, arcs in arcs_by_column.items():
+        separated = {x for x, _ in arcs}
+        if sum(z in separated for _, z in arcs) > 1:
             import networkx as nx
 
             groups = nx.strongly_connected_components(nx.DiGraph(arcs))
@@ -55,28 +55,41 @@ def circles(skeleton: Skeleton, related: Flags) -> list[tuple[int, set[int]]]:
     return found
 
 # %% ../../nbs/discovery/06_repairs.ipynb #8faaff4d
-def last_to_go(skeleton: Skeleton, y: int, group: set[int]) -> list[int]:
-    "The members of a circle whose edge to y was the hardest to delete."
+def hardest_to_separate(skeleton: Skeleton, y: int, group: set[int]) -> list[int]:
+    "The members of a cycle whose edge to y was the hardest to delete."
 
-    def resistance(x: int) -> tuple[int, float]:
+    def difficulty(x: int) -> tuple[int, float]:
         best = next(each for each in skeleton.log[min(x, y), max(x, y)] if each.separates)
         return len(best.given), -best.p_value
 
-    return [x for x in group if resistance(x) == max(map(resistance, group))]
+    return [x for x in group if difficulty(x) == max(map(difficulty, group))]
 
 # %% ../../nbs/discovery/06_repairs.ipynb #5b695462
 CIRCULAR = "the set holds a recoding of one of the pair, which lost its own link to the other"
 
 
+def with_edges_restored(
+    skeleton: Skeleton,
+    pairs: Collection[NodePair],
+    withdraw: Callable[[NodePair, Judgement], Judgement],
+) -> Skeleton:
+    "The skeleton with these edges back, and `withdraw` applied to the tests that deleted them."
+    adjacent, log = skeleton.adjacent.copy(), dict(skeleton.log)
+    for pair in pairs:
+        adjacent[pair] = adjacent[pair[::-1]] = True
+        log[pair] = tuple(withdraw(pair, test) if test.separates else test for test in log[pair])
+    sets = {pair: found for pair, found in skeleton.separating_sets.items() if pair not in pairs}
+    return replace(skeleton, adjacent=adjacent, separating_sets=sets, log=log)
+
+
 def restore_cancelled(rule: IndependenceRule, skeleton: Skeleton) -> Skeleton:
-    "The skeleton with one edge of each circle back, unless other columns separate its pair."
+    "The skeleton with one edge of each cycle back, unless other columns separate its pair."
     barred: dict[NodePair, set[int]] = defaultdict(set)
     related = recodings(rule.tester, near=True)
-    for y, group in circles(skeleton, related):
-        for x in last_to_go(skeleton, y, group):
-            barred[min(x, y), max(x, y)] |= set(
-                np.flatnonzero(related[x] & ~skeleton.adjacent[y]).tolist()
-            )
+    for y, group in circular_separations(skeleton, related):
+        for x in hardest_to_separate(skeleton, y, group):
+            unlinked = np.flatnonzero(related[x] & ~skeleton.adjacent[y])
+            barred[min(x, y), max(x, y)].update(unlinked.tolist())
     if not barred:
         return skeleton
     exact = recodings(rule.tester)
@@ -86,16 +99,11 @@ def restore_cancelled(rule: IndependenceRule, skeleton: Skeleton) -> Skeleton:
         outcome = Outcome.UNTESTABLE if empty else Outcome.OVERRULED
         return judgement._replace(outcome=outcome, reason=CIRCULAR)
 
-    adjacent, log = skeleton.adjacent.copy(), dict(skeleton.log)
-    for pair in barred:
-        adjacent[pair] = adjacent[pair[::-1]] = True
-        log[pair] = tuple(withdrawn(pair, each) if each.separates else each for each in log[pair])
-    sets = {pair: found for pair, found in skeleton.separating_sets.items() if pair not in barred}
-    reopened = replace(skeleton, adjacent=adjacent, separating_sets=sets, log=log)
+    reopened = with_edges_restored(skeleton, barred, withdrawn)
 
     def pool_of(x: int, y: int) -> set[int]:
         left_out = barred.get((min(x, y), max(x, y)))
-        return set(np.flatnonzero(adjacent[x]).tolist()) - left_out if left_out else set()
+        return set(np.flatnonzero(reopened.adjacent[x]).tolist()) - left_out if left_out else set()
 
     again = find_skeleton(Search(rule, max_depth=skeleton.depth, start=reopened), pool_of)
     return replace(again, depth=skeleton.depth, truncated=skeleton.truncated)
@@ -113,19 +121,11 @@ def share_among_copies(tester: Tester, skeleton: Skeleton) -> Skeleton:
         for y in np.flatnonzero(skeleton.adjacent[copy]).tolist()
         if not any(test.separates for test in skeleton.log.get((min(copy, y), max(copy, y)), ()))
     }
-    if not (lost := shown & skeleton.separating_sets.keys()):
-        return skeleton
-    adjacent, log = skeleton.adjacent.copy(), dict(skeleton.log)
-    for pair in lost:
-        adjacent[pair] = adjacent[pair[::-1]] = True
-        log[pair] = tuple(
-            test._replace(outcome=Outcome.INSEPARABLE, reason=COPY_IS_LINKED)
-            if test.separates
-            else test
-            for test in log[pair]
-        )
-    sets = {pair: found for pair, found in skeleton.separating_sets.items() if pair not in lost}
-    return replace(skeleton, adjacent=adjacent, separating_sets=sets, log=log)
+
+    def withdrawn(pair: NodePair, judgement: Judgement) -> Judgement:
+        return judgement._replace(outcome=Outcome.INSEPARABLE, reason=COPY_IS_LINKED)
+
+    return with_edges_restored(skeleton, shown & skeleton.separating_sets.keys(), withdrawn)
 
 # %% ../../nbs/discovery/06_repairs.ipynb #f6346647
 FEWEST_GAPS = 10  # fewer lost rows cannot make a dependence significant
@@ -141,12 +141,8 @@ def with_indicators(encoded: Encoded, columns: list[int]) -> Encoded:
 
 def predictors_of_gaps(tester: Tester, columns: list[int], alpha: float) -> dict[int, list[int]]:
     "For each of these columns whose gaps depend on others of them, those others."
-    gappy = [
-        i
-        for i in columns
-        if tester.columns.weights[tester.encoded.codes[i] < 0].sum() * tester.columns.unit
-        >= FEWEST_GAPS
-    ]
+    weights, unit = tester.columns.weights, tester.columns.unit
+    gappy = [i for i in columns if weights[tester.encoded.codes[i] < 0].sum() * unit >= FEWEST_GAPS]
     if not gappy:
         return {}
     wider, found = Tester(with_indicators(tester.encoded, gappy), "auto", tester.n_jobs), {}
@@ -178,16 +174,6 @@ def one_row_each(encoded: Encoded) -> Encoded | None:
     return replace(encoded.take(rows), weights=None)
 
 
-def kinds_of_rows(encoded: Encoded, columns: list[int]) -> Integers:
-    "A number for each row, the same where these columns are the same. A gap counts as a value."
-    kinds = np.zeros(encoded.codes.shape[1], np.int64)
-    for i in columns:
-        _, kinds = np.unique(
-            kinds * (encoded.states[i] + 1) + encoded.codes[i], return_inverse=True
-        )
-    return kinds
-
-
 def chance_of_being_complete(
     encoded: Encoded, gappy: Sequence[int], predictors: dict[int, list[int]]
 ) -> Array | None:
@@ -195,7 +181,8 @@ def chance_of_being_complete(
     weights = encoded.row_weights
     chance, recorded = np.ones(len(weights)), {i: encoded.codes[i] >= 0 for i in gappy}
     for column in sorted(gappy, key=lambda i: (-recorded[i].sum(), repr(encoded.names[i]))):
-        kinds, so_far = kinds_of_rows(encoded, predictors[column]), weights * (chance > 0)
+        _, kinds = encoded.strata(predictors[column], keep_blanks=True)
+        so_far = weights * (chance > 0)
         total = np.bincount(kinds, so_far)
         share = (np.bincount(kinds, so_far * recorded[column]) / np.where(total, total, 1))[kinds]
         uncovered = (share < LEAST_CHANCE) & (total[kinds] * LEAST_CHANCE >= 1)  # not by bad luck
@@ -224,7 +211,7 @@ Suspect = tuple[int, int, Judgement]
 Suspects = dict[tuple[int, ...], list[Suspect]]
 
 
-def to_blame(
+def biasing_columns(
     x: int, y: int, test: Judgement, predictors: dict[int, list[int]], n_samples: float
 ) -> tuple[int, ...]:
     "The columns whose gaps may have made the dependence that this test found."
@@ -236,20 +223,20 @@ def to_blame(
 
 
 def suspect_tests(tester: Tester, skeleton: Skeleton, predictors: dict[int, list[int]]) -> Suspects:
-    "The tests to repeat, by the columns that are to blame."
+    "The tests to repeat, by the columns whose gaps may have biased them."
     suspects, related = defaultdict(list), recodings(tester, near=True)
     for x, y in np.argwhere(np.triu(skeleton.adjacent)).tolist():
-        blamed = {
+        biased = {
             test: columns
             for test in skeleton.log.get((x, y), ())
             if test.outcome == Outcome.DEPENDENT and not related[np.ix_((x, y), test.given)].any()
-            if (columns := to_blame(x, y, test, predictors, tester.n_samples))
+            if (columns := biasing_columns(x, y, test, predictors, tester.n_samples))
         }
-        if blamed:
-            closest = min(blamed, key=lambda test: test.z)
-            smallest = min(blamed, key=lambda test: (len(test.given), test.z))
+        if biased:
+            closest = min(biased, key=lambda test: test.z)
+            smallest = min(biased, key=lambda test: (len(test.given), test.z))
             for test in {closest, smallest}:
-                suspects[blamed[test]].append((x, y, test))
+                suspects[biased[test]].append((x, y, test))
     return suspects
 
 # %% ../../nbs/discovery/06_repairs.ipynb #c44be31a
@@ -270,15 +257,15 @@ REWEIGHTED = "tested with weights that make up for missing values"
 
 
 def weighted_test(
-    fair: Tester, equal: Tester, query: Integers, test: Judgement, alpha: float
+    reweighted: Tester, equal: Tester, query: Integers, test: Judgement, alpha: float
 ) -> Judgement | None:
     "The test as it comes out with weights, if they explain its dependence."
-    scale = equal.n_samples / fair.n_samples  # from effective rows back to rows
-    m_before, m_after = equal.measure(query), fair.measure(query)
+    scale = equal.n_samples / reweighted.n_samples  # from effective rows back to rows
+    m_before, m_after = equal.measure(query), reweighted.measure(query)
     moved = (m_before.g2 - m_before.df) - scale * (m_after.g2 - m_after.df)
     if moved[0] < EXPLAINED_SHARE / 2 * test.z**2:
         return None
-    before, after = equal.dependence(query), fair.dependence(query)
+    before, after = equal.dependence(query), reweighted.dependence(query)
     if (
         before.p_value[0] > alpha
         or scale * after.excess[0] >= (1 - EXPLAINED_SHARE) * before.excess[0]
@@ -295,11 +282,11 @@ def explained_by_weights(
     "The weighted tests of the suspects that the weights explain."
     columns = sorted({i for x, y, test in suspects for i in (x, y, *test.given)})
     table = only_columns(rows, columns)
-    fair = Tester(weighted_by(table, inverse(chance)), "auto")
+    reweighted = Tester(weighted_by(table, inverse(chance)), "auto")
     equal = Tester(weighted_by(table, np.sign(chance)), "auto")
     for x, y, test in suspects:
         query = np.searchsorted(columns, [[x, y, *test.given]])
-        if (again := weighted_test(fair, equal, query, test, alpha)) is not None:
+        if (again := weighted_test(reweighted, equal, query, test, alpha)) is not None:
             yield (x, y), again
 
 # %% ../../nbs/discovery/06_repairs.ipynb #d159b153
@@ -340,11 +327,8 @@ COLUMNS_NAMED = 3
 
 def without_edges(skeleton: Skeleton, separators: dict[NodePair, list[Judgement]]) -> Skeleton:
     "The skeleton with each of these pairs separated by the smallest and best of its sets."
-    adjacent, sets, log = (
-        skeleton.adjacent.copy(),
-        dict(skeleton.separating_sets),
-        dict(skeleton.log),
-    )
+    adjacent, log = skeleton.adjacent.copy(), dict(skeleton.log)
+    sets = dict(skeleton.separating_sets)
     for pair, tests in separators.items():
         best = max(tests, key=lambda test: (-len(test.given), test.p_value))
         adjacent[pair] = adjacent[pair[::-1]] = False

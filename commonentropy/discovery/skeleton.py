@@ -15,6 +15,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..data.codes import ROWS_PER_CELL
 from commonentropy.discovery.candidates import (
     Candidate,
     CandidateBatch,
@@ -199,7 +200,6 @@ class Search:
 # %% ../../nbs/discovery/03_skeleton.ipynb #c8ce53fb
 EXTENDED = 2  # sets for each pair; more cost time, and delete few more edges
 FALLING = 0.9  # what is left of a normal score when one of ten equal common causes is given
-ROWS_PER_STRATUM = 5  # with fewer on average, a test has lost most of its power
 
 
 def strata_by_column(tester: Tester) -> list[int]:
@@ -229,7 +229,7 @@ def extended_sets(
         if set(given) <= set(pool)
         for node in set(pool) - set(given)
     }
-    return sorted(s for s in larger if ROWS_PER_STRATUM * prod(strata[i] for i in s) <= rows)
+    return sorted(s for s in larger if ROWS_PER_CELL * prod(strata[i] for i in s) <= rows)
 
 # %% ../../nbs/discovery/03_skeleton.ipynb #f013015a
 def selected_sets(

@@ -12,12 +12,7 @@ from collections.abc import Mapping, Set
 import numpy as np
 
 from ..data.report import listed
-from commonentropy.discovery.candidates import (
-    SMALL_REMNANT,
-    USUAL_ALPHA,
-    Judgement,
-    Outcome,
-)
+from .candidates import FEW_COMPLETE_ROWS, USUAL_ALPHA, Judgement, Outcome
 from .independence import Tester
 from .repairs import recodings
 from .skeleton import Skeleton
@@ -45,20 +40,20 @@ def same_sources(tester: Tester, skeleton: Skeleton) -> dict[NodePair, set[int]]
     return found
 
 
-def telling_tests(tester: Tester, skeleton: Skeleton) -> Tests:
+def relevant_tests(tester: Tester, skeleton: Skeleton) -> Tests:
     "For each edge, the kept tests that bear on it."
     same, tests = same_sources(tester, skeleton), {}
     for x, y in np.argwhere(np.triu(skeleton.adjacent)).tolist():
         log = skeleton.log.get((x, y), ())
         testable = [test for test in log if test.outcome != Outcome.UNTESTABLE]
-        fair = [test for test in testable if not is_remnant(test, log)]
-        tests[x, y] = [test for test in fair if same[x, y].isdisjoint(test.given)]
+        enough_rows = [test for test in testable if not has_few_rows(test, log)]
+        tests[x, y] = [test for test in enough_rows if same[x, y].isdisjoint(test.given)]
     return tests
 
 
-def is_remnant(test: Judgement, log: tuple[Judgement, ...]) -> bool:
+def has_few_rows(test: Judgement, log: tuple[Judgement, ...]) -> bool:
     "Whether a test had a small part of the rows that the pair's other tests had."
-    return test.rows < SMALL_REMNANT * max(other.rows for other in log)
+    return test.rows < FEW_COMPLETE_ROWS * max(other.rows for other in log)
 
 # %% ../../nbs/discovery/07_trust.ipynb #799e4a0d
 def fill_their_cells(tester: Tester, queries: Integers, rows: Array) -> Flags:
@@ -80,9 +75,8 @@ def strengths(tester: Tester, tests: Tests) -> dict[NodePair, float]:
         queries = np.array(list(rows))
         if size:
             queries = queries[fill_their_cells(tester, queries, np.array(list(rows.values())))]
-        for (x, y), bits in zip(
-            queries[:, :2].tolist(), tester.strength(queries).tolist(), strict=True
-        ):
+        estimates = tester.strength(queries).tolist()
+        for (x, y), bits in zip(queries[:, :2].tolist(), estimates, strict=True):
             least[x, y] = min(bits, least.get((x, y), bits))
     return least
 
@@ -96,9 +90,11 @@ def support_of(tests: list[Judgement], n_pairs: int) -> Support:
 def caveat_of(tester: Tester, skeleton: Skeleton, related: Flags, pair: NodePair) -> str:
     "Which sets left no dependence, although they could not be held against the edge."
     log = skeleton.log.get(pair, ())
-    quiet = [test for test in log if test.outcome == Outcome.UNTESTABLE and len(test.given) == 1]
-    gappy = [test.given[0] for test in quiet if is_remnant(test, log)]
-    recoded = [test.given[0] for test in quiet if related[list(pair), test.given[0]].any()]
+    untestable = [
+        test for test in log if test.outcome == Outcome.UNTESTABLE and len(test.given) == 1
+    ]
+    gappy = [test.given[0] for test in untestable if has_few_rows(test, log)]
+    recoded = [test.given[0] for test in untestable if related[list(pair), test.given[0]].any()]
     copies = (tester.determines[list(pair)] & tester.determines.T[list(pair)]).any(axis=0)
     recoded += [] if related[pair] else np.flatnonzero(copies).tolist()
     for columns, text in [
@@ -117,13 +113,11 @@ def trust_of(
     suspect: Set[NodePair],
 ) -> dict[NodePair, Trust]:
     "Each edge's strength, support, direction and caveat."
-    tests = telling_tests(tester, skeleton)
+    tests = relevant_tests(tester, skeleton)
     bits, related, trust = strengths(tester, tests), recodings(tester), {}
     for pair in tests:
-        support, caveat = (
-            support_of(tests[pair], len(tester.pairs)),
-            caveat_of(tester, skeleton, related, pair),
-        )
+        support = support_of(tests[pair], len(tester.pairs))
+        caveat = caveat_of(tester, skeleton, related, pair)
         if pair in suspect:
             support, caveat = "doubtful", "missing values may have made this link"
         trust[pair] = Trust(bits.get(pair), support, directions[pair], caveat)

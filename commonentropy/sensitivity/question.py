@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/sensitivity/03_question.ipynb #8364001f
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -16,29 +16,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..data.codes import FEW_VALUES, Bins, Encoded
-from ..data.report import Note, Report, brief, counted, find_column, listed, option
+from ..data.report import Note, Report, brief, counted, listed, option
 from ..validation import Array, Indices
-from ..verdicts.link import column_entropies, effective_weights
+from ..verdicts.link import column_entropies, effective_weights, one_or_many
 
 # %% ../../nbs/sensitivity/03_question.ipynb #5d2c8c01
-def one_or_many(values: object, known: Sequence[Hashable]) -> list[object]:
-    "A collection as a list, and anything else, or a tuple that is itself known, as a list of one."
-    single = isinstance(values, str) or (isinstance(values, tuple) and values in known)
-    return list(values) if isinstance(values, Iterable) and not single else [values]
-
-
-def usable_column(table: Encoded, role: str, name: object) -> int:
-    "The position of a column that the encoder has not set aside."
-    column = find_column(role, name, table.names)
-    for note in table.report:
-        if note.kind == "set aside" and note.column == name:
-            raise ValueError(f"{role} {brief(name)} cannot be used: {note.message}.")
-    return column
-
-
 def require_stated_cut(table: Encoded, role: str, name: Hashable, bins: Bins) -> None:
     "Refuse a column of measurements unless `bins` has a rule for it by name."
-    levels = table.levels[usable_column(table, role, name)]
+    levels = table.levels[table.usable_column(role, name)]
     binned = any(note.kind == "binned" and note.column == name for note in table.report)
     many_numbers = len(levels) > FEW_VALUES and all(isinstance(level, Real) for level in levels)
     if (binned or many_numbers) and not (isinstance(bins, Mapping) and name in bins):
@@ -116,22 +101,18 @@ def event_levels(
 MAX_COUNTS = 10**7  # cells of the table by stratum, treatment and outcome: 80 MB
 
 
-def cross_count(
+def effect_counts(
     table: Encoded, x: int, y: int, given: list[int]
 ) -> tuple[Array, list[tuple[Hashable, ...]]]:
     "Counts by stratum, treatment and outcome, and the labels along each of those axes."
-    rows = np.flatnonzero((table.codes[x] >= 0) & (table.codes[y] >= 0))
+    rows, stratum = table.strata(given, [x, y], keep_blanks=True)
     if not len(rows):
         names = f"{brief(table.names[x])} and {brief(table.names[y])}"
         raise ValueError(f"No row has a value in both {names}.")
-    combinations, stratum = np.zeros((0, 1), int), np.zeros(len(rows), int)
-    if given:
-        combinations, stratum = np.unique(table.codes[given][:, rows], axis=1, return_inverse=True)
-    values = [(*table.levels[column], None) for column in given]  # the code -1 finds None
-    strata = tuple(
-        tuple(v[c] for v, c in zip(values, codes, strict=True)) for codes in combinations.T
-    )
-    places = [stratum.ravel()]
+    first_rows = rows[np.unique(stratum, return_index=True)[1]]
+    values = {i: (*table.levels[i], None) for i in given}  # the code -1 finds None
+    strata = tuple(tuple(values[i][table.codes[i, row]] for i in given) for row in first_rows)
+    places = [stratum]
     labels: list[tuple[Hashable, ...]] = [strata]
     for column in (x, y):
         codes = table.codes[column, rows]
@@ -162,7 +143,7 @@ def data_notes(table: Encoded, x: int, y: int, given: list[int]) -> list[Note]:
     ]
     notes = [note for note in notes if note.kind not in ("missing", "constant", "copy")]
     if (blank := (table.codes[[x, y]] < 0).any(axis=0)).any():
-        lost = float(blank.sum() if table.weights is None else table.weights[blank].sum())
+        lost = float(table.row_weights[blank].sum())
         text = f"{counted(round(lost, 2), 'row')} without treatment or outcome left out"
         text += "; the bounds describe only the others"
         notes.append(Note("missing", None, text))
@@ -212,14 +193,14 @@ def pose_question(
     event: object = None,
 ) -> Question:
     "Check the names, choose what was left open, and count."
-    x, y = usable_column(table, "treatment", treatment), usable_column(table, "outcome", outcome)
+    x, y = table.usable_column("treatment", treatment), table.usable_column("outcome", outcome)
     names = [] if given is None else one_or_many(given, table.names)
-    others = list(dict.fromkeys(usable_column(table, "given", name) for name in names))
+    others = list(dict.fromkeys(table.usable_column("given", name) for name in names))
     if x == y or x in others or y in others:
         twice = table.names[y if y in others else x]
         raise ValueError(f"{brief(twice)} can be only one of treatment, outcome and given.")
 
-    counts, (strata, levels, outcomes) = cross_count(table, x, y, others)
+    counts, (strata, levels, outcomes) = effect_counts(table, x, y, others)
     pair = default_pair(levels, counts.sum(axis=(0, 2)), x in table.orders)
     _, last_outcome = default_pair(outcomes, counts.sum(axis=(0, 1)), y in table.orders)
     first, second = compared_levels(treated, control, table.names[x], levels, pair)

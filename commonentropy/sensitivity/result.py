@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Literal, Self, TypeAlias
 
 import numpy as np
@@ -17,8 +17,8 @@ import pandas as pd
 from ..data.codes import Bins, Data, Encoded, Weights, encode
 from ..data.report import Report, brief, counted, listed, option, summary_lines
 from ..display.text import html_summary
-from ..effects import rare_share
 from ..files.reading import read_if_path
+from ..information import rare_share
 from commonentropy.sensitivity.question import (
     Question,
     find_level,
@@ -70,14 +70,6 @@ def attained_ends(question: Question, weights: Array, bits: float) -> Ends:
     "The most extreme values of our witnesses."
     return both_ends(question, weights, lambda contrast: highest_attained(contrast, bits).value)
 
-
-def sampled_end(asked: Asked, contrast: Contrast, bits: float) -> float:
-    "The upper bound, widened if the table is a sample."
-    bound = highest_possible(contrast, bits)
-    return (
-        upper_limit(contrast, bound, asked.confidence) if asked.question.is_sample else bound.value
-    )
-
 # %% ../../nbs/sensitivity/04_result.ipynb #ef331387
 NEAR_ZERO = 1e-11  # a bound this near zero has reached it
 
@@ -124,10 +116,45 @@ def risk_ratio(treated: float, control: float) -> float:
     with np.errstate(divide="ignore", invalid="ignore"):
         return float(np.divide(abs(treated), abs(control)))
 
-# %% ../../nbs/sensitivity/04_result.ipynb #fb78b2db
+# %% ../../nbs/sensitivity/04_result.ipynb #e03bb139
+CURVE_POINTS = 33  # enough for a smooth picture
+
+# %% ../../nbs/sensitivity/04_result.ipynb #e65d318f
 @dataclass(frozen=True, eq=False, repr=False)
-class Asked:
-    "A question, with a limit on the entropy and a level of confidence."
+class EffectBounds:
+    """What `effect_bounds` found. Print it to read the result with its assumptions.
+
+    The risk difference is P(event | do(treated)) − P(event | do(control)).
+
+    Attributes
+    ----------
+    lower, upper : float
+        Proved bounds on the risk difference, taking the table as exact. If `max_entropy` is None,
+        they are the bounds without assumptions.
+    attained : pair of float
+        The most extreme differences of our witnesses.
+    sharp : bool
+        Whether those meet the bounds, to within 1e-6.
+    interval : pair of float
+        The bounds, widened for sampling at the level `confidence`.
+    estimate : float
+        The adjusted difference with no hidden cause; NaN if a stratum lacks a level compared.
+    breakdown, interval_breakdown : float
+        The least entropy in bits at which the bounds, or the interval, include zero.
+    ratio, ratio_attained : pair of float
+        Proved and attained ends of the risk ratio.
+    treated, control, event, levels
+        The levels compared, the outcomes that count as the event, and all levels of the treatment.
+    report : Report
+        What was binned or missing.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"x": [0, 0, 1, 1], "y": [0, 1, 0, 1], "n": [30, 20, 10, 40]})
+    >>> effect = ce.effect_bounds(data, "x", "y", weights="n")
+    >>> round(effect.breakdown, 3), round(effect.at(0.2).lower, 3)
+    (0.811, 0.362)
+    """
 
     question: Question
     max_entropy: float | None
@@ -167,10 +194,6 @@ class Asked:
     def report(self) -> Report:
         return self.question.report
 
-# %% ../../nbs/sensitivity/04_result.ipynb #87440dad
-class DifferenceBounds(Asked):
-    "The numbers that describe the risk difference."
-
     @cached_property
     def _bounds(self) -> Ends:
         return proved_ends(self.question, self._difference, self._bits)
@@ -191,11 +214,17 @@ class DifferenceBounds(Asked):
     def sharp(self) -> bool:
         return math.dist(self._bounds, self.attained) < 1e-6
 
+    def _sampled_end(self, contrast: Contrast, bits: float) -> float:
+        "The upper bound, widened if the table is a sample."
+        bound = highest_possible(contrast, bits)
+        if self.question.is_sample:
+            return upper_limit(contrast, bound, self.confidence)
+        return bound.value
+
     @cached_property
     def interval(self) -> Ends:
-        return both_ends(
-            self.question, self._difference, lambda c: sampled_end(self, c, self._bits)
-        )
+        upper_end = partial(self._sampled_end, bits=self._bits)
+        return both_ends(self.question, self._difference, upper_end)
 
     @cached_property
     def estimate(self) -> float:
@@ -208,11 +237,7 @@ class DifferenceBounds(Asked):
 
     @cached_property
     def interval_breakdown(self) -> float:
-        return breakdown_of(self.question, lambda c, bits: sampled_end(self, c, bits))
-
-# %% ../../nbs/sensitivity/04_result.ipynb #982e1ee7
-class WitnessedBounds(DifferenceBounds):
-    "The risk ratio, and the models that attain an end."
+        return breakdown_of(self.question, self._sampled_end)
 
     def witness(
         self,
@@ -230,11 +255,12 @@ class WitnessedBounds(DifferenceBounds):
         if check_flag("ratio", ratio):
             weights = ratio_weights(question, self._bits, sign)
         elif level is not None:
-            weights = (
-                sign
-                * np.eye(len(weights))[find_level("level", level, question.treatment, self.levels)]
-            )
-        return witness_of(question, weights, self._bits)
+            place = find_level("level", level, question.treatment, self.levels)
+            weights = sign * np.eye(len(weights))[place]
+        contrast = contrast_of(question.event_counts, weights)
+        spent = highest_attained(contrast, self._bits).bits
+        factors = model_factors(question.counts, question.is_event, contrast, spent)
+        return Witness(*factors, question.strata, self.levels, question.outcomes, question.is_event)
 
     @cached_property
     def ratio(self) -> Ends:
@@ -253,42 +279,6 @@ class WitnessedBounds(DifferenceBounds):
         )
         return lower, upper
 
-# %% ../../nbs/sensitivity/04_result.ipynb #e65d318f
-class EffectBounds(WitnessedBounds):
-    """What `effect_bounds` found. Print it to read the result with its assumptions.
-
-    The risk difference is P(event | do(treated)) − P(event | do(control)).
-
-    Attributes
-    ----------
-    lower, upper : float
-        Proved bounds on the risk difference, taking the table as exact. If `max_entropy` is None,
-        they are the bounds without assumptions.
-    attained : pair of float
-        The most extreme differences of our witnesses.
-    sharp : bool
-        Whether those meet the bounds, to within 1e-6.
-    interval : pair of float
-        The bounds, widened for sampling at the level `confidence`.
-    estimate : float
-        The adjusted difference with no hidden cause; NaN if a stratum lacks a level compared.
-    breakdown, interval_breakdown : float
-        The least entropy in bits at which the bounds, or the interval, include zero.
-    ratio, ratio_attained : pair of float
-        Proved and attained ends of the risk ratio.
-    treated, control, event, levels
-        The levels compared, the outcomes that count as the event, and all levels of the treatment.
-    report : Report
-        What was binned or missing.
-
-    Examples
-    --------
-    >>> data = pd.DataFrame({"x": [0, 0, 1, 1], "y": [0, 1, 0, 1], "n": [30, 20, 10, 40]})
-    >>> effect = ce.effect_bounds(data, "x", "y", weights="n")
-    >>> round(effect.breakdown, 3), round(effect.at(0.2).lower, 3)
-    (0.811, 0.362)
-    """
-
     @cached_property
     def risks(self) -> pd.DataFrame:
         """Bounds on P(event | do(level)), with a row for each level of the treatment.
@@ -296,7 +286,14 @@ class EffectBounds(WitnessedBounds):
         ``lower`` and ``upper`` are proved. ``lower_attained`` and ``upper_attained`` are those of
         witnesses, and are the same when no column is given.
         """
-        return risk_table(self.question, self._bits)
+        question, bits = self.question, self._bits
+        rows = [
+            (*proved_ends(question, weights, bits), *attained_ends(question, weights, bits))
+            for weights in np.eye(len(self.levels))
+        ]
+        index = pd.Index(self.levels, name=question.treatment, tupleize_cols=False)
+        columns = ["lower", "upper", "lower_attained", "upper_attained"]
+        return pd.DataFrame(rows, index, columns).clip(0, 1)
 
     @cached_property
     def curve(self) -> pd.DataFrame:
@@ -304,7 +301,17 @@ class EffectBounds(WitnessedBounds):
 
         ``interval_lower`` and ``interval_upper`` hold the widest interval up to that entropy.
         """
-        return curve_table(self)
+        budgets = np.linspace(0, most_useful_bits(self.question), CURVE_POINTS)
+        points = map(self.at, np.union1d(budgets, [self.breakdown]))
+        rows = [(point.max_entropy, point.lower, point.upper, *point.interval) for point in points]
+        curve = pd.DataFrame(
+            rows, columns=["max_entropy", "lower", "upper", "interval_lower", "interval_upper"]
+        )
+        # The sampling error can fall as the budget grows. Keep the widest interval so far.
+        return curve.assign(
+            interval_lower=curve.interval_lower.cummin(),
+            interval_upper=curve.interval_upper.cummax(),
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         "Draw the bounds on the risk difference against the entropy of the hidden cause."
@@ -318,51 +325,13 @@ class EffectBounds(WitnessedBounds):
     def _repr_html_(self) -> str:
         return html_summary(headline(self), explanation(self))
 
-# %% ../../nbs/sensitivity/04_result.ipynb #e03bb139
-CURVE_POINTS = 33
-
-
-def risk_table(question: Question, bits: float) -> pd.DataFrame:
-    "The proved and the attained ends of the risk under each level."
-    rows = [
-        (*proved_ends(question, weights, bits), *attained_ends(question, weights, bits))
-        for weights in np.eye(len(question.levels))
-    ]
-    index = pd.Index(question.levels, name=question.treatment, tupleize_cols=False)
-    return pd.DataFrame(rows, index, ["lower", "upper", "lower_attained", "upper_attained"]).clip(
-        0, 1
-    )
-
-
-def curve_table(effect: EffectBounds) -> pd.DataFrame:
-    "The bounds and the interval, from zero bits to where they stop widening."
-    budgets = np.linspace(0, most_useful_bits(effect.question), CURVE_POINTS)
-    points = map(effect.at, np.union1d(budgets, [effect.breakdown]))
-    rows = [(point.max_entropy, point.lower, point.upper, *point.interval) for point in points]
-    curve = pd.DataFrame(
-        rows, columns=["max_entropy", "lower", "upper", "interval_lower", "interval_upper"]
-    )
-    # The sampling error can fall as the budget grows. Keep the widest interval so far.
-    return curve.assign(
-        interval_lower=curve.interval_lower.cummin(), interval_upper=curve.interval_upper.cummax()
-    )
-
-
-def witness_of(question: Question, weights: Array, bits: float) -> Witness:
-    "Our best model for a contrast."
-    contrast = contrast_of(question.event_counts, weights)
-    spent = highest_attained(contrast, bits).bits
-    factors = model_factors(question.counts, question.is_event, contrast, spent)
-    return Witness(*factors, question.strata, question.levels, question.outcomes, question.is_event)
-
 # %% ../../nbs/sensitivity/04_result.ipynb #0228e19c
 def span(ends: Ends, sign: str = "+") -> str:
     "Two ends, rounded outwards to three decimals, or to two digits if they are small."
     size = max((abs(end) for end in ends if NEAR_ZERO < abs(end) < math.inf), default=1)
     decimals = max(3, 1 - math.floor(math.log10(size)))
-    lower, upper = np.round(
-        np.multiply(ends, 10**decimals), 4
-    )  # 0.25 less a rounding error is 0.25
+    scaled = np.multiply(ends, 10**decimals)
+    lower, upper = np.round(scaled, 4)  # 0.25 less a rounding error is 0.25
     rounded = np.array([np.floor(lower), np.ceil(upper)]) / 10**decimals + 0.0
     return " to ".join(f"{end:{sign}.{decimals}f}" for end in rounded).replace("inf", "infinity")
 
@@ -505,15 +474,8 @@ def draw_effect(effect: EffectBounds, ax: Axes | None) -> Axes:
     ax.fill_between(budgets, ends[2], ends[3], color=ours, alpha=0.18, lw=0, label=sampled)
     ax.axhline(0, color="0.2", linewidth=1)
     breakdown = f"breakdown, {in_bits(rounded_down(effect.breakdown))}"
-    ax.plot(
-        effect.breakdown,
-        0,
-        "o",
-        color=colour("threshold"),
-        clip_on=False,
-        zorder=4,
-        label=breakdown,
-    )
+    marked = colour("threshold")
+    ax.plot(effect.breakdown, 0, "o", color=marked, clip_on=False, zorder=4, label=breakdown)
     if effect.max_entropy is not None and effect.max_entropy <= right:
         ax.axvline(effect.max_entropy, color="0.2", linestyle="--", linewidth=1, label="your limit")
 

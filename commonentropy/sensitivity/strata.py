@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import entr, ndtri
 
-from ..effects import coin_entropy, rare_share
+from ..information import binary_entropy, rare_share
 from ..kernels.compiling import compiled
 from .witnesses import Contrast, as_shares, attained_value, outer_bound
 from ..validation import Array, Indices
@@ -108,7 +108,7 @@ def with_same_rare_rows(bits: Array, before: Array, after: Array) -> Array:
     "The entropy in each stratum that keeps its number of rare rows when its counts change."
     rare_rows = rare_share(bits) * before.sum(axis=(-2, -1))
     share = rare_rows / np.maximum(after.sum(axis=(-2, -1)), 1e-300)
-    return np.where(bits < 1, coin_entropy(np.minimum(share, 0.5)), bits)
+    return np.where(bits < 1, binary_entropy(np.minimum(share, 0.5)), bits)
 
 
 def shifts(contrast: Contrast, bits: Array, rows: Array) -> Array:
@@ -135,10 +135,10 @@ def standard_error(contrast: Contrast, bits: Array) -> float:
 def upper_limit(contrast: Contrast, bound: Optimum, confidence: float) -> float:
     "The upper end of a two-sided confidence interval around the bounds on a contrast."
     z = float(ndtri((1 + confidence) / 2))
-    imagined = z**2 / 2
-    raised = shifts(contrast, bound.bits, np.full(contrast.counts.shape, imagined))
+    pseudo_count = z**2 / 2
+    raised = shifts(contrast, bound.bits, np.full(contrast.counts.shape, pseudo_count))
     counts = contrast.counts.astype(float)
-    counts.flat[raised.argmax()] += imagined
+    counts.flat[raised.argmax()] += pseudo_count
     bits = with_same_rare_rows(bound.bits, contrast.counts, counts)
     error = standard_error(contrast._replace(counts=counts), bits)
     limit = bound.value + max(raised.max(), 0) + z * error

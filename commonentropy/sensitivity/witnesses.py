@@ -17,8 +17,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..display.text import html_summary, html_table
-from ..effects import SPARE_BITS, coin_entropy, highest_rate, highest_risk, rare_share
-from ..information import shannon
+from ..effects import SPARE_BITS, highest_rate, highest_risk
+from ..information import binary_entropy, rare_share, shannon
 from ..validation import Array, Indices
 
 # %% ../../nbs/sensitivity/01_witnesses.ipynb #65df4f0a
@@ -68,9 +68,7 @@ def value_after(tables: Array, weights: Array, removed: Sequence[Array]) -> Arra
     return value
 
 # %% ../../nbs/sensitivity/01_witnesses.ipynb #74ac3dc7
-RemovalPlan: TypeAlias = list[
-    tuple[int, Array]
-]  # groups in order, each with the most to take from it
+RemovalPlan: TypeAlias = list[tuple[int, Array]]  # groups in order, with the most to take from each
 
 
 def plans(tables: Array) -> Iterator[RemovalPlan]:
@@ -108,10 +106,10 @@ def take_entropy(plan: RemovalPlan, bits: Array | float) -> Iterator[list[Array]
     for group, limit in plan:
         common = np.maximum(1 - sum(removed), 1e-12)  # never divide by zero
         wanted = np.minimum(limit / common, 1)
-        affordable = common * coin_entropy(wanted) <= bits + SPARE_BITS
+        affordable = common * binary_entropy(wanted) <= bits + SPARE_BITS
         bought = common * rare_share((bits - SPARE_BITS) / common)
         removed[group] = np.where(affordable, limit, bought)
-        bits = bits - common * coin_entropy(np.minimum(removed[group] / common, 1))
+        bits = bits - common * binary_entropy(np.minimum(removed[group] / common, 1))
         yield removed.copy()
 
 
@@ -179,37 +177,26 @@ class Witness:
 
     def to_frame(self) -> pd.DataFrame:
         "The model as a table, with a row for each stratum, state of Z and treatment."
-        return model_rows(self)
+        p_event = self.p_outcome @ self.is_event
+        rows = []
+        for s, z in np.argwhere(self.p_hidden > 0):
+            state = self.strata[s], z, self.p_hidden[s, z]
+            for x, level in enumerate(self.levels):
+                rows.append((*state, level, self.p_treatment[s, z, x], p_event[s, z, x]))
+        frame = pd.DataFrame(
+            rows, columns=["stratum", "z", "p(z)", "x", "p(x | z)", "p(event | x, z)"]
+        )
+        return frame if len(self.strata) > 1 else frame.drop(columns="stratum")
+
+    @property
+    def _title(self) -> str:
+        return f"A causal model whose hidden cause z has {self.entropy:.3g} bits"
 
     def __repr__(self) -> str:
-        return f"{model_title(self)}\n{self.to_frame().to_string(index=False, max_rows=60)}"
+        return f"{self._title}\n{self.to_frame().to_string(index=False, max_rows=60)}"
 
     def _repr_html_(self) -> str:
-        return html_summary(model_title(self)) + html_table(self.to_frame())
-
-# %% ../../nbs/sensitivity/01_witnesses.ipynb #8d9e216e
-def model_title(witness: Witness) -> str:
-    "The line above a witness's table."
-    return f"A causal model whose hidden cause z has {witness.entropy:.3g} bits"
-
-
-def model_rows(witness: Witness) -> pd.DataFrame:
-    "The probabilities of a witness, for the states that occur."
-    p_event = witness.p_outcome @ witness.is_event
-    rows = [
-        (
-            witness.strata[s],
-            z,
-            witness.p_hidden[s, z],
-            level,
-            witness.p_treatment[s, z, x],
-            p_event[s, z, x],
-        )
-        for s, z in np.argwhere(witness.p_hidden > 0)
-        for x, level in enumerate(witness.levels)
-    ]
-    frame = pd.DataFrame(rows, columns=["stratum", "z", "p(z)", "x", "p(x | z)", "p(event | x, z)"])
-    return frame if len(witness.strata) > 1 else frame.drop(columns="stratum")
+        return html_summary(self._title) + html_table(self.to_frame())
 
 # %% ../../nbs/sensitivity/01_witnesses.ipynb #c3ec8958
 TIE = 1e-10  # values this close differ only by rounding
@@ -234,11 +221,8 @@ def model_factors(
     counts: Array, is_event: NDArray[np.bool_], contrast: Contrast, bits: Array
 ) -> tuple[Array, Array, Array, Array]:
     "The factors of the best model, from counts by stratum, level and outcome, and bits by stratum."
-    removed, tables, groups = (
-        best_rare_states(contrast, bits),
-        contrast.tables,
-        contrast.group_of_level,
-    )
+    removed = best_rare_states(contrast, bits)
+    tables, groups = contrast.tables, contrast.group_of_level
     misses_taken = np.minimum(removed, tables[..., 1])
     taken = np.stack([removed - misses_taken, misses_taken], axis=-1)
     fractions = np.minimum(taken / np.maximum(tables, 1e-300), 1)

@@ -40,7 +40,7 @@ from commonentropy.verdicts.noise import (
     entropy_margin,
     noise_level,
     proved_rank,
-    rank_is_telling,
+    rank_test_has_power,
     tolerance,
     visible_rank,
 )
@@ -127,7 +127,7 @@ def with_search(
     )
 
 # %% ../../nbs/verdicts/04_decision.ipynb #acb9a6cd
-def with_second_opinion(search: Callable[[bool], Verdict]) -> Verdict:
+def with_thorough_retry(search: Callable[[bool], Verdict]) -> Verdict:
     "The result of `search(thorough=False)`, or of a thorough one if that is called for and better."
     first = search(False)
     if first.lower <= first.threshold + SLACK < first.entropy:
@@ -204,7 +204,7 @@ def judge_entropy(
             df = effective_df(ordered.p, rows) - FITTED_DF * (max_entropy >= 1) if rows else 0
             max_cmi = allowance(information, df, rows, confidence)
         start = replace(start, threshold=max_entropy, max_cmi=max_cmi)
-        found = with_second_opinion(lambda thorough: with_search(start, ordered, thorough, rng))
+        found = with_thorough_retry(lambda thorough: with_search(start, ordered, thorough, rng))
         advance(1)
     return decided(found, noise)
 
@@ -242,8 +242,8 @@ def judge_states(
         return answer
     if states > most:
         return replace(found, graph="causal", certified=lower > most)
-    telling = rank_is_telling(p, states, rows, confidence, share=1 - confidence)
-    if upper <= most or (telling and (rows or p.all())):
+    has_power = rank_test_has_power(p, states, rows, confidence, share=1 - confidence)
+    if upper <= most or (has_power and (rows or p.all())):
         return concluded(found, "latent")
     doubt = "some causal tables of this size do too" if rows else "no latent that small was found"
     return concluded(found, "undecided", f"The table shows rank {states:,}, but {doubt}.")

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,12 +16,19 @@ import pandas as pd
 from scipy.special import rel_entr
 
 from ..bounds import lower_bound
-from ..data.codes import Bins, Data, Encoded, Weights, code_counts, encode
-from ..data.crosstab import count_cells, count_pairs
+from commonentropy.data.codes import (
+    ROWS_PER_CELL,
+    Bins,
+    Data,
+    Encoded,
+    Weights,
+    code_counts,
+    encode,
+)
 from ..data.report import brief, counted, find_column, listed, option
 from ..estimation import LARGEST_SAMPLE, check_bracket, confidence_bound, quick_pieces
 from ..files.reading import read_if_path
-from ..information import shannon, simpler_entropy, table_information
+from ..information import occupied, shannon, simpler_entropy, table_information
 from ..parallel import Progress, progress_steps
 from commonentropy.validation import (
     Array,
@@ -39,14 +47,13 @@ from commonentropy.verdicts.decision import (
     decided,
     judge_entropy,
     search_table,
-    with_second_opinion,
+    with_thorough_retry,
 )
 from commonentropy.verdicts.noise import (
     allowance,
     bits_of_noise,
     effective_df,
     entropy_margin,
-    occupied,
 )
 from .steering import staircase, standard_order
 from commonentropy.verdicts.verdict import (
@@ -61,19 +68,6 @@ from commonentropy.verdicts.verdict import (
 
 # %% auto #0
 __all__ = ['infer_link']
-
-# %% ../../nbs/verdicts/05_link.ipynb #8e7d6771
-def complete_rows(table: Encoded, columns: Sequence[int]) -> Indices:
-    "The rows that have a value in all of these columns."
-    return np.flatnonzero((table.codes[list(columns)] >= 0).all(axis=0))
-
-
-def stratum_numbers(table: Encoded, given: Sequence[int], rows: Indices) -> Indices:
-    "For each of `rows`, the number of its combination of the `given` columns."
-    numbers = np.zeros(len(rows), np.intp)
-    for column in given:
-        numbers = pd.factorize(numbers * table.states[column] + table.codes[column, rows])[0]
-    return numbers
 
 # %% ../../nbs/verdicts/05_link.ipynb #cd708cb3
 def effective_weights(table: Encoded, rows: Indices) -> Array:
@@ -93,33 +87,25 @@ class Strata(NamedTuple):
     shares: Array
 
 
-def pair_of(table: Encoded, x: int, y: int, rows: Indices, weights: Array) -> Table:
-    "The labelled table of two columns, over `rows`."
-    labels = [pd.Index(table.levels[i], name=table.names[i], tupleize_cols=False) for i in (x, y)]
-    pair = check_table(
-        count_pairs(table.codes[x, rows], table.codes[y, rows], labels[0], labels[1], weights)
-    )
-    known = not table.has_design and len(rows) > 1 and math.isclose(table.n_samples, 1)
-    return replace(pair, n_samples=None if known else max(pair.total, 1))
-
-
 def strata_of(table: Encoded, x: int, y: int, given: Sequence[int]) -> Strata:
     "The strata of the columns `x` and `y`."
-    rows = complete_rows(table, [x, y, *given])
+    rows, numbers = table.strata(given, [x, y], keep_blanks=False)
     if len(rows) == 0:
         names = listed(table.names[i] for i in (x, y, *given))
         raise ValueError(f"No row has a value in all of {names}, so they have no table.")
-    weights, numbers = effective_weights(table, rows), stratum_numbers(table, given, rows)
-    sizes, (m, n) = np.bincount(numbers, weights), table.states[[x, y]]
+    weights = effective_weights(table, rows)
+    pair = check_table(table.pair_table(table.names[x], table.names[y], rows, weights))
+    known = not table.has_design and len(rows) > 1 and math.isclose(table.n_samples, 1)
+    pair = replace(pair, n_samples=None if known else max(pair.total, 1))
+
+    numbers = pd.factorize(numbers)[0]  # strata of one size stay in their order of appearance
+    sizes = np.bincount(numbers, weights)
     members = np.split(np.argsort(numbers), np.cumsum(np.bincount(numbers))[:-1])
     largest_first, tables = np.argsort(-sizes, kind="stable"), []
     for stratum in largest_first:
         own = members[stratum]
-        counts = count_cells(
-            table.codes[x, rows[own]], table.codes[y, rows[own]], m, n, weights[own]
-        )
-        tables.append(occupied(counts) / sizes[stratum])
-    return Strata(pair_of(table, x, y, rows, weights), tables, sizes[largest_first] / sizes.sum())
+        tables.append(occupied(table.pair_counts(x, y, rows[own], weights[own])) / sizes[stratum])
+    return Strata(pair, tables, sizes[largest_first] / sizes.sum())
 
 # %% ../../nbs/verdicts/05_link.ipynb #1499c900
 MOST_STRATA, FEWEST_ROWS_IN_STRATUM = 200, 10
@@ -267,7 +253,7 @@ def judge_strata(
             threshold=max_entropy,
             given=given,
         )
-        found = with_second_opinion(
+        found = with_thorough_retry(
             lambda again: with_search_in_strata(start, strata, dfs[:count], again, rng, advance)
         )
     return decided(found, bits_of_noise(dfs.sum(), rows, confidence))
@@ -287,7 +273,7 @@ def link_notes(table: Encoded, x: int, y: int, given: Sequence[int]) -> list[str
         if note.kind in WARNINGS_ON_THE_WHOLE_TABLE
         or (note.kind in WARNINGS_ON_A_COLUMN and note.column in names)
     ]
-    if lost := table.codes.shape[1] - len(complete_rows(table, [x, y, *given])):
+    if lost := table.codes.shape[1] - len(table.complete_rows([x, y, *given])):
         gappy = listed(table.names[i] for i in (x, y, *given) if table.codes[i].min() < 0)
         notes.append(f"{counted(lost, 'row')} left out for a missing value in {gappy}.")
     if binned := [table.names[i] for i in given if i in table.numbers]:
@@ -319,48 +305,21 @@ def column_entropies(table: Encoded, leave_out: Collection[Hashable] = ()) -> di
     return entropies
 
 # %% ../../nbs/verdicts/05_link.ipynb #17650fe3
-def link_verdict(
-    table: Encoded,
-    columns: Sequence[int],
-    max_entropy: float,
-    confidence: float,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Verdict:
-    "The verdict on the first two of `columns`, given the others."
-    x, y, *given = columns
-    strata, names = strata_of(table, x, y, given), [table.names[i] for i in columns]
-    notes = link_notes(table, x, y, given)
-    if given:
-        verdict = judge_strata(strata, tuple(names[2:]), max_entropy, confidence, rng, progress)
-        notes += thin_notes(strata)
-    else:
-        verdict = judge_entropy(strata.pair, max_entropy, confidence, rng, progress)
-    return replace(
-        verdict,
-        certified=verdict.certified and not table.has_design,
-        notes=(*verdict.notes, *notes),
-        _columns=column_entropies(table, leave_out=names),
-    )
+def one_or_many(values: object, known: Sequence[Hashable]) -> list[object]:
+    "A collection as a list, and anything else, or a tuple that is itself known, as a list of one."
+    single = isinstance(values, str | bytes) or (isinstance(values, tuple) and values in known)
+    return list(values) if isinstance(values, Iterable) and not single else [values]
 
 
 def link_columns(table: Encoded, x: Hashable, y: Hashable, given: object = ()) -> list[int]:
-    "The positions of `x`, `y` and the `given` columns, which must differ and be usable."
-    several = pd.api.types.is_list_like(given) and not (
-        isinstance(given, tuple) and given in table.names
-    )
-    others = (
-        list(given) if several and isinstance(given, Iterable) else [given] * (given is not None)
-    )
-    named = [("x", x), ("y", y), *(("given", name) for name in others)]
-    columns = [find_column(role, name, table.names) for role, name in named]
+    "The positions of `x`, `y` and the `given` columns, which must differ."
+    others = [] if given is None else one_or_many(given, table.names)
+    columns = [table.usable_column("x", x), table.usable_column("y", y)]
+    columns += [table.usable_column("given", name) for name in others]
     for place, column in enumerate(columns):
-        name = table.names[column]
         if column in columns[:place]:
-            raise ValueError(f"{brief(name)} is named twice: x, y and given must all differ.")
-        for note in table.report:
-            if note.kind == "set aside" and note.column == name:
-                raise ValueError(f"{brief(name)} cannot be tabulated: {note.message}.")
+            name = brief(table.names[column])
+            raise ValueError(f"{name} is named twice: x, y and given must all differ.")
     return columns
 
 # %% ../../nbs/verdicts/05_link.ipynb #bdcebbd3
@@ -408,8 +367,21 @@ def infer_link(
     limit, generator = check_number("max_entropy", max_entropy, 0), check_rng(rng)
     design = {"survey_weights": survey_weights, "groups": groups}
     table = encode(read_if_path(data), bins=bins, weights=weights, **design)
-    columns = link_columns(table, x, y, given)
-    return link_verdict(table, columns, limit, check_confidence(confidence), generator, progress)
+    columns, confidence = link_columns(table, x, y, given), check_confidence(confidence)
+    i, j, *others = columns
+    strata, names = strata_of(table, i, j, others), [table.names[k] for k in columns]
+    notes = link_notes(table, i, j, others)
+    if others:
+        verdict = judge_strata(strata, tuple(names[2:]), limit, confidence, generator, progress)
+        notes += thin_notes(strata)
+    else:
+        verdict = judge_entropy(strata.pair, limit, confidence, generator, progress)
+    return replace(
+        verdict,
+        certified=verdict.certified and not table.has_design,
+        notes=(*verdict.notes, *notes),
+        _columns=column_entropies(table, leave_out=names),
+    )
 
 # %% ../../nbs/verdicts/05_link.ipynb #f2f7f95f
 class HasEdges(Protocol):
@@ -425,58 +397,27 @@ def likely_causes(graph: HasEdges, end: Hashable) -> set[Hashable]:
     sources = {source for source, target, kind in edges if target == end and kind[0] != "<"}
     return sources | {target for source, target, kind in edges if source == end and kind[-1] != ">"}
 
-# %% ../../nbs/verdicts/05_link.ipynb #e183afb4
-def is_function_of(table: Encoded, result: int, source: int) -> bool:
-    "Whether `result` varies, and is fixed by `source` in the rows that have both."
-    rows = complete_rows(table, [result, source])
-    results = table.codes[result, rows]
-    if len(rows) == 0 or results.min() == results.max():
-        return False
-    if source in table.numbers:
-        spans = pd.Series(table.numbers[source][rows]).groupby(results).agg(["min", "max"])
-        starts, ends = spans.sort_values("min").to_numpy().T
-        return bool((ends[:-1] < starts[1:]).all())
-    m, n = table.states[[source, result]]
-    counts = count_cells(table.codes[source, rows], results, m, n, None)
-    return bool(np.count_nonzero(counts, axis=1).max() == 1)
-
-
-def is_recoding(table: Encoded, a: int, b: int) -> bool:
-    "Whether one of two columns is a copy or a recoding of the other."
-    return is_function_of(table, a, b) or is_function_of(table, b, a)
-
 # %% ../../nbs/verdicts/05_link.ipynb #f22537d2
-ROWS_IN_A_CELL, LEAST_SHARE_KEPT = 5, 0.5
-
-
-def pair_information(table: Encoded, a: int, b: int) -> float:
-    "The mutual information of two columns."
-    m, n = table.states[[a, b]]
-    counts = count_cells(table.codes[a], table.codes[b], m, n, table.weights)
-    return table_information(counts / counts.sum()) if counts.any() else 0.0
+LEAST_SHARE_KEPT = 0.5
 
 
 def columns_to_give(graph: HasEdges, table: Encoded, x: int, y: int) -> tuple[list[int], list[int]]:
     "The likely causes of `x` or `y` that the rows can afford, and those that they cannot."
-    of_x, of_y = (
-        {
-            find_column("The graph", name, table.names)
-            for name in likely_causes(graph, table.names[i])
-        }
-        for i in (x, y)
-    )
+    position = partial(find_column, "The graph", names=table.names)
+    of_x = set(map(position, likely_causes(graph, table.names[x])))
+    of_y = set(map(position, likely_causes(graph, table.names[y])))
     causes = sorted((of_x | of_y) - {x, y})
-    causes = [c for c in causes if not (is_recoding(table, c, x) or is_recoding(table, c, y))]
-    shared = {c: min(pair_information(table, c, x), pair_information(table, c, y)) for c in causes}
+    causes = [c for c in causes if not (table.is_recoding(c, x) or table.is_recoding(c, y))]
+    shared = {c: min(table.pair_information(c, x), table.pair_information(c, y)) for c in causes}
     causes.sort(key=lambda c: (c in of_x and c in of_y, shared[c]), reverse=True)
-    size = effective_weights(table, complete_rows(table, [x, y])).sum()
+    size = effective_weights(table, table.complete_rows([x, y])).sum()
     given: list[int] = []
     for cause in causes:
-        rows = complete_rows(table, [x, y, *given, cause])
+        rows, strata = table.strata([*given, cause], [x, y], keep_blanks=False)
         kept = effective_weights(table, rows).sum() if len(rows) else 0.0
         if kept > LEAST_SHARE_KEPT * size:
-            strata = stratum_numbers(table, [*given, cause], rows).max() + 1
-            if not given or kept >= ROWS_IN_A_CELL * strata * table.states[x] * table.states[y]:
+            cells = (strata.max() + 1) * table.states[x] * table.states[y]
+            if not given or kept >= ROWS_PER_CELL * cells:
                 given.append(cause)
     return given, [cause for cause in causes if cause not in given]
 
@@ -512,9 +453,9 @@ def edge_bound(
     "The least entropy of a hidden cause of `a` and `b`, given their other likely causes."
     table, confidence = encode(read_if_path(data)), check_confidence(confidence)
     x, y = link_columns(table, a, b)
-    if len(complete_rows(table, [x, y])) == 0:
+    if len(table.complete_rows([x, y])) == 0:
         return EdgeBound(math.nan, (), (), 0, False, f"No row has both {pair_text(a, b, ())}.")
-    if is_recoding(table, x, y):
+    if table.is_recoding(x, y):
         return EdgeBound(math.nan, (), (), 0, True, recoding_text(table, x, y))
     columns = columns_to_give(graph, table, x, y)
     given, left_out = (tuple(table.names[i] for i in part) for part in columns)
@@ -544,7 +485,7 @@ def edge_verdict(
     "`infer_link` on `a` and `b`, given their other likely causes."
     table = encode(read_if_path(data))
     x, y = link_columns(table, a, b)
-    if is_recoding(table, x, y):
+    if table.is_recoding(x, y):
         raise ValueError(recoding_text(table, x, y))
     given, left_out = (
         [table.names[i] for i in part] for part in columns_to_give(graph, table, x, y)

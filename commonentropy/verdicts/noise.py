@@ -14,6 +14,7 @@ from scipy.special import chdtri, entr, rel_entr, softmax, xlogy
 
 from ..data.synthetic import pair_model, sample_table
 from ..estimation import LARGEST_SAMPLE
+from ..information import occupied
 from ..latentsearch import PAPER_MAX_CMI
 from ..validation import Array
 
@@ -73,19 +74,19 @@ def allowance(information: float, df: float, n_samples: float | None, confidence
     return max(bits_of_noise(df, n_samples, confidence), floor)
 
 # %% ../../nbs/verdicts/01_noise.ipynb #810f6f1e
-STEEPEST_LEAN = 20.0  # by then all the mass is on the likeliest states
+LARGEST_TILT = 20.0  # by then all the mass is on the likeliest states
 
 
 def entropy_margin(masses: Array, n_samples: float | None, confidence: float) -> float:
     "How many bits of H(Z|S) may be noise, where `masses` is q(s, z) with a row for each s."
     from scipy.optimize import brentq
 
-    def leaning(gamma: float) -> Array:
-        leant: Array = masses * (masses / masses.sum(axis=1, keepdims=True)) ** gamma
-        return np.asarray(leant / leant.sum())
+    def tilted(gamma: float) -> Array:
+        raised: Array = masses * (masses / masses.sum(axis=1, keepdims=True)) ** gamma
+        return np.asarray(raised / raised.sum())
 
     def excess(gamma: float) -> float:
-        divergence = rel_entr(leaning(0), leaning(gamma) + 1e-300).sum() / math.log(2)
+        divergence = rel_entr(tilted(0), tilted(gamma) + 1e-300).sum() / math.log(2)
         return float(divergence) - bits_of_noise(1, n_samples, confidence)
 
     def entropy_given_stratum(joint: Array) -> float:
@@ -93,16 +94,11 @@ def entropy_margin(masses: Array, n_samples: float | None, confidence: float) ->
 
     if n_samples is None or excess(0) >= 0:
         return 0.0
-    gamma = brentq(excess, 0, STEEPEST_LEAN) if excess(STEEPEST_LEAN) > 0 else STEEPEST_LEAN
-    return max(0.0, entropy_given_stratum(leaning(0)) - entropy_given_stratum(leaning(gamma)))
+    gamma = brentq(excess, 0, LARGEST_TILT) if excess(LARGEST_TILT) > 0 else LARGEST_TILT
+    return max(0.0, entropy_given_stratum(tilted(0)) - entropy_given_stratum(tilted(gamma)))
 
 # %% ../../nbs/verdicts/01_noise.ipynb #3ab52a08
 RANK_TOLERANCE = 1e-9
-
-
-def occupied(p: Array) -> Array:
-    "The table without its empty rows and columns."
-    return p[np.ix_(p.any(axis=1), p.any(axis=0))]
 
 
 def has_rank_at_most(p: Array, k: int, n_samples: float | None, confidence: float) -> bool:
@@ -138,7 +134,7 @@ def with_margins_of(table: Array, p: Array) -> Array:
     return table
 
 
-def rank_is_telling(
+def rank_test_has_power(
     p: Array, k: int, n_samples: float | None, confidence: float, share: float
 ) -> bool:
     "Whether at most `share` of the samples from triangle tables like `p` pass for rank `k`."

@@ -8,14 +8,13 @@ __all__ = ['Verdict']
 # %% ../../nbs/verdicts/03_verdict.ipynb #aefa6a16
 import math
 import textwrap
-from bisect import bisect_left
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ..data.report import brief, listed
 from ..display.text import html_summary
-from ..information import binary_entropy
+from ..information import occupied, rare_share
 from ..latentsearch import Latent
 from ..validation import Array, Table
 
@@ -37,14 +36,8 @@ def rounded_down(value: float, figures: int = 3) -> float:
     unit = 10.0 ** (math.floor(math.log10(value)) + 1 - figures) if value > 0 else 1
     return math.floor(value / unit * (1 + SLACK)) * unit
 
-
-def rarest_share(entropy: float, steps: int = 10**12) -> float:
-    "The share of cases in the rarer state of a yes/no variable with this entropy, up to 1 bit."
-    shares = range(steps // 2)
-    return bisect_left(shares, entropy, key=lambda step: binary_entropy(step / steps)) / steps
-
 # %% ../../nbs/verdicts/03_verdict.ipynb #38e8364c
-def yardstick(entropy: float, columns: Mapping[Hashable, float]) -> str:
+def comparison_text(entropy: float, columns: Mapping[Hashable, float]) -> str:
     "A comparison with the most complex column below `entropy`, or else with the simplest."
     below = {name: own for name, own in columns.items() if own <= entropy}
     if below:
@@ -59,11 +52,12 @@ def bits_in_words(entropy: float, columns: Mapping[Hashable, float] | None = Non
     if entropy <= SLACK:
         return "any cause, however rare"
     if entropy <= 1 + SLACK:
-        percent = 100 * rounded_down(rarest_share(min(entropy, 1)), figures=2)
+        share = float(rare_share(min(entropy, 1 - SLACK)))  # a whole bit may be rounded up
+        percent = 100 * rounded_down(share, figures=2)
         words = f"a yes/no cause with each answer in at least {percent:.2g}% of cases"
     else:
         words = f"a cause with at least {math.ceil(2 ** min(entropy - SLACK, 30)):,} states"
-    return f"{words}; {yardstick(entropy, columns)}" if columns else words
+    return f"{words}; {comparison_text(entropy, columns)}" if columns else words
 
 # %% ../../nbs/verdicts/03_verdict.ipynb #261cbf5d
 CLAIMS = {
@@ -106,31 +100,10 @@ def need_text(pair: str, least: str | None) -> str:
     return f"to explain away the link between {pair}, a hidden cause would need at least {least}"
 
 # %% ../../nbs/verdicts/03_verdict.ipynb #a7134ff7
-def occupied_shape(table: Table) -> tuple[int, int]:
-    "The numbers of rows and of columns that are not empty."
-    return int(table.p.any(axis=1).sum()), int(table.p.any(axis=0).sum())
-
-
 def explains_any_table(verdict: "Verdict") -> bool:
     "Whether the threshold would pay for a copy of the variable with fewer states."
-    return not verdict.strict and verdict.threshold + SLACK >= math.log2(
-        min(occupied_shape(verdict.table))
-    )
-
-
-def headline_text(verdict: "Verdict") -> str:
-    "The verdict in one line."
-    pair = pair_text(verdict.table.x_name, verdict.table.y_name, verdict.given)
-    if verdict.graph == "independent":
-        return f"independent: there is no dependence between {pair} to explain"
-    lower = rounded_down(verdict.lower) if verdict.order else verdict.lower
-    need = need_text(pair, size_text(verdict, lower) if verdict.lower > SLACK else None)
-    limit, (m, n) = limit_text(verdict), occupied_shape(verdict.table)
-    if explains_any_table(verdict):
-        warning = f"any {m} × {n} table could be explained by a hidden cause of {limit}"
-        return f"{verdict.graph}: {warning}, so this is no test; {need}"
-    claim = CLAIMS["certified" if verdict.certified else verdict.graph]
-    return f"{verdict.graph}: {need}; {claim.format(limit=limit)}"
+    fewer_states = min(occupied(verdict.table.p).shape)
+    return not verdict.strict and verdict.threshold + SLACK >= math.log2(fewer_states)
 
 # %% ../../nbs/verdicts/03_verdict.ipynb #ff1f8568
 def lower_bound_lines(verdict: "Verdict") -> list[str]:
@@ -203,29 +176,6 @@ def most_states(verdict: "Verdict") -> int:
     states = 2 ** min(verdict.threshold, 30)
     return max(1, round(states) - 1) if verdict.strict else math.floor(states + SLACK)
 
-
-def draw_verdict(verdict: "Verdict", ax: "Axes | None") -> "Axes":
-    "Draw the evidence for a verdict."
-    from commonentropy.display.plots import plot_states, plot_verdict
-
-    table = verdict.table
-    names = (name if len(name) <= 45 else f"{name[:44]}…" for name in (table.x_name, table.y_name))
-    pair = pair_text(next(names), next(names), verdict.given)
-    title = f"{verdict.graph}{', certified' * verdict.certified}: {pair}"
-    if verdict.order == 0:
-        lower, found, upper = (round(2**h) for h in (verdict.lower, verdict.entropy, verdict.upper))
-        most = min(most_states(verdict), 2 * upper)
-        return plot_states((lower, found, upper), most=most, title=title, ax=ax)
-    return plot_verdict(
-        verdict.curve,
-        entropy=verdict.entropy,
-        bounds=(verdict.lower, verdict.upper),
-        threshold=verdict.threshold,
-        max_cmi=verdict.max_cmi,
-        title=title,
-        ax=ax,
-    )
-
 # %% ../../nbs/verdicts/03_verdict.ipynb #178bc382
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Verdict:
@@ -297,7 +247,17 @@ class Verdict:
     @property
     def headline(self) -> str:
         "The verdict in one line."
-        return headline_text(self)
+        pair = pair_text(self.table.x_name, self.table.y_name, self.given)
+        if self.graph == "independent":
+            return f"independent: there is no dependence between {pair} to explain"
+        lower = rounded_down(self.lower) if self.order else self.lower
+        need = need_text(pair, size_text(self, lower) if self.lower > SLACK else None)
+        limit, (m, n) = limit_text(self), occupied(self.table.p).shape
+        if explains_any_table(self):
+            warning = f"any {m} × {n} table could be explained by a hidden cause of {limit}"
+            return f"{self.graph}: {warning}, so this is no test; {need}"
+        claim = CLAIMS["certified" if self.certified else self.graph]
+        return f"{self.graph}: {need}; {claim.format(limit=limit)}"
 
     @property
     def in_words(self) -> str:
@@ -308,7 +268,27 @@ class Verdict:
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         "Draw the trade-off curve, the bounds and the threshold."
-        return draw_verdict(self, ax)
+        from commonentropy.display.plots import plot_states, plot_verdict
+
+        table = self.table
+        names = (
+            name if len(name) <= 45 else f"{name[:44]}…" for name in (table.x_name, table.y_name)
+        )
+        pair = pair_text(next(names), next(names), self.given)
+        title = f"{self.graph}{', certified' * self.certified}: {pair}"
+        if self.order == 0:
+            lower, found, upper = (round(2**h) for h in (self.lower, self.entropy, self.upper))
+            most = min(most_states(self), 2 * upper)
+            return plot_states((lower, found, upper), most=most, title=title, ax=ax)
+        return plot_verdict(
+            self.curve,
+            entropy=self.entropy,
+            bounds=(self.lower, self.upper),
+            threshold=self.threshold,
+            max_cmi=self.max_cmi,
+            title=title,
+            ax=ax,
+        )
 
     def __repr__(self) -> str:
         lines = (textwrap.fill(line, 96, subsequent_indent="    ") for line in verdict_lines(self))
