@@ -438,7 +438,7 @@ class Encoded:
         rows = self.complete_rows(needed if keep_blanks else [*needed, *given])
         strata = np.zeros(len(rows), np.intp)
         for i in given:
-            combinations = strata * (len(self.levels[i]) + 1) + self.codes[i, rows]
+            combinations = strata * (len(self.levels[i]) + 1) + self.codes[i][rows]
             strata = pd.factorize(combinations, sort=True)[0]
         return rows, strata
 
@@ -449,7 +449,7 @@ class Encoded:
         if weights is None and self.weights is not None:
             weights = self.weights[rows]
         m, n = len(self.levels[x]), len(self.levels[y])
-        return count_cells(self.codes[x, rows], self.codes[y, rows], m, n, weights)
+        return count_cells(self.codes[x][rows], self.codes[y][rows], m, n, weights)
 
     def pair_table(
         self, a: Hashable, b: Hashable, rows: Rows = ALL_ROWS, weights: Array | None = None
@@ -467,13 +467,13 @@ class Encoded:
 
     def determines(self, source: int, result: int) -> bool:
         "Whether `result` varies, and is a function of `source`, in the rows that have both."
-        seen = occupied(self.pair_counts(source, result)) > 0
-        if seen.shape[1] < 2:
+        seen = self.pair_counts(source, result) > 0
+        if seen.any(axis=0).sum() < 2:
             return False
         if source not in self.numbers:
-            return bool((seen.sum(axis=1) == 1).all())
+            return bool(seen.sum(axis=1).max() == 1)
         rows = self.complete_rows([source, result])
-        by_result = pd.Series(self.numbers[source][rows]).groupby(self.codes[result, rows])
+        by_result = pd.Series(self.numbers[source][rows]).groupby(self.codes[result][rows])
         starts, ends = by_result.agg(["min", "max"]).sort_values("min").to_numpy().T
         return bool((ends[:-1] < starts[1:]).all())
 
