@@ -239,6 +239,16 @@ def test_verdicts_are_adjusted_and_skip_recodings(run):
     assert ce.infer_link("garden.csv", "rain", "wet", [WARM]).headline in asked
 
 
+@pytest.mark.parametrize("given", [[], ["--given", "hose"]])
+def test_an_explanation_says_whether_its_threshold_was_given(run, given):
+    def explained(*limit):
+        printed = run("garden.csv", "--verdicts=0", *limit, "--explain", "rain", "wet", *given)
+        return " ".join(printed.split())
+
+    assert "The threshold is 1 bit, the default assumption." in explained()
+    assert "The threshold is 1 bit, as given by" in explained("--max-entropy=1")
+
+
 def test_an_effect_is_the_librarys_and_a_number_needs_a_cut(run, capsys):
     flags = ["garden.csv", "--verdicts=0", "-o", "graph.json", "--effect", "rain", WARM]
     assert command.main([*flags, "--quiet"]) == 2

@@ -197,3 +197,16 @@ def test_columns_that_never_meet_have_no_bound():
 def test_the_words_never_claim_more_than_the_bits(entropy):
     share = float(bits_in_words(entropy).split("at least ")[1].split("%")[0]) / 100
     assert binary_entropy(share) <= entropy <= binary_entropy(min(0.5, 1.11 * share))
+
+
+def test_a_verdict_says_whether_its_threshold_was_given(school):
+    table = ce.joint_table(school.shoes, school.reading)
+    for judge in (
+        lambda **limit: ce.infer_graph(table, **limit),
+        lambda **limit: ce.infer_link(school, "shoes", "reading", **limit),
+        lambda **limit: ce.infer_link(school, "shoes", "year", "reading", **limit),
+    ):
+        default, given = judge(), judge(max_entropy=1.0)
+        assert (default.basis, given.basis) == ("the default assumption", "as given by max_entropy")
+        assert type(default.threshold) is float and default.threshold == given.threshold
+        assert (default.graph, default.entropy) == (given.graph, given.entropy)

@@ -159,10 +159,20 @@ def early_answer(verdict: Verdict, noise: float, overwhelming: bool) -> Verdict 
         return concluded(verdict, "independent")
     return None
 
+# %% ../../nbs/verdicts/04_decision.ipynb #2501c023
+class DefaultBits(float):
+    "A limit on the entropy that the user did not choose."
+
+
+DEFAULT_MAX_ENTROPY = DefaultBits(1)
+
+
+def with_threshold(verdict: Verdict, max_entropy: float) -> Verdict:
+    "The verdict with this threshold, and with its origin."
+    basis = "the default assumption" if isinstance(max_entropy, DefaultBits) else verdict.basis
+    return replace(verdict, threshold=float(max_entropy), basis=basis)
+
 # %% ../../nbs/verdicts/04_decision.ipynb #19e6f5d8
-DEFAULT_MAX_ENTROPY = 1.0  # as in the paper's experiments
-
-
 def check_confidence(confidence: object) -> float:
     "Return the confidence of a verdict; below a half, an allowance would be less than the noise."
     return check_number("confidence", confidence, 0.5, 1, open_high=True)
@@ -203,7 +213,7 @@ def judge_entropy(
         if information > noise:
             df = effective_df(ordered.p, rows) - FITTED_DF * (max_entropy >= 1) if rows else 0
             max_cmi = allowance(information, df, rows, confidence)
-        start = replace(start, threshold=max_entropy, max_cmi=max_cmi)
+        start = with_threshold(replace(start, max_cmi=max_cmi), max_entropy)
         found = with_thorough_retry(lambda thorough: with_search(start, ordered, thorough, rng))
         advance(1)
     return decided(found, noise)

@@ -48,6 +48,7 @@ from commonentropy.verdicts.decision import (
     judge_entropy,
     search_table,
     with_thorough_retry,
+    with_threshold,
 )
 from commonentropy.verdicts.noise import (
     allowance,
@@ -250,9 +251,9 @@ def judge_strata(
             lower=conditional_bound(strata, confidence, advance=advance),
             upper=ceiling,
             curve=np.empty((2, 0)),
-            threshold=max_entropy,
             given=given,
         )
+        start = with_threshold(start, max_entropy)
         found = with_thorough_retry(
             lambda again: with_search_in_strata(start, strata, dfs[:count], again, rng, advance)
         )
@@ -364,7 +365,8 @@ def infer_link(
     >>> [ce.infer_link(data, "shoes", "reading", given).graph for given in ([], ["age"])]
     ['causal', 'independent']
     """
-    limit, generator = check_number("max_entropy", max_entropy, 0), check_rng(rng)
+    check_number("max_entropy", max_entropy, 0)
+    generator = check_rng(rng)
     design = {"survey_weights": survey_weights, "groups": groups}
     table = encode(read_if_path(data), bins=bins, weights=weights, **design)
     columns, confidence = link_columns(table, x, y, given), check_confidence(confidence)
@@ -372,10 +374,11 @@ def infer_link(
     strata, names = strata_of(table, i, j, others), [table.names[k] for k in columns]
     notes = link_notes(table, i, j, others)
     if others:
-        verdict = judge_strata(strata, tuple(names[2:]), limit, confidence, generator, progress)
+        held = tuple(names[2:])
+        verdict = judge_strata(strata, held, max_entropy, confidence, generator, progress)
         notes += thin_notes(strata)
     else:
-        verdict = judge_entropy(strata.pair, limit, confidence, generator, progress)
+        verdict = judge_entropy(strata.pair, max_entropy, confidence, generator, progress)
     return replace(
         verdict,
         certified=verdict.certified and not table.has_design,
