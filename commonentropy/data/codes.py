@@ -467,15 +467,13 @@ class Encoded:
 
     def determines(self, source: int, result: int) -> bool:
         "Whether `result` varies, and is a function of `source`, in the rows that have both."
-        seen = self.pair_counts(source, result) > 0
-        if seen.any(axis=0).sum() < 2:
-            return False
         if source not in self.numbers:
-            return bool(seen.sum(axis=1).max() == 1)
+            seen = self.pair_counts(source, result) > 0
+            return bool(seen.any(axis=0).sum() > 1 and seen.sum(axis=1).max() == 1)
         rows = self.complete_rows([source, result])
         by_result = pd.Series(self.numbers[source][rows]).groupby(self.codes[result][rows])
         starts, ends = by_result.agg(["min", "max"]).sort_values("min").to_numpy().T
-        return bool((ends[:-1] < starts[1:]).all())
+        return bool(len(starts) > 1 and (ends[:-1] < starts[1:]).all())
 
     def is_recoding(self, x: int, y: int) -> bool:
         "Whether either of two columns determines the other."
