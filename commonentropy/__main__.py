@@ -40,6 +40,7 @@ from commonentropy.app.analysis import (
     Analysis,
     Options,
     analyse,
+    judge_a_tiny_table,
     only,
     parse_options,
     prepare,
@@ -66,11 +67,13 @@ from commonentropy.graphs.causalgraph import (
     title_of,
 )
 from .graphs.knowledge import Knowledge
+from .kernels.compiling import compiling_ahead
+from .kernels.updates import advance
 from .parallel import SECONDS_BEFORE_BAR
 from .saving import check_new_file, save_bytes
 from .sensitivity.question import require_stated_cut
 from .sensitivity.result import EffectBounds, effect_bounds
-from .validation import check_choice, check_integer, check_number
+from .validation import check_choice, check_integer, check_jobs, check_number
 from .verdicts.link import infer_link
 from .verdicts.verdict import MEANINGS, Verdict, bits, bits_in_words, rounded_down
 
@@ -522,7 +525,9 @@ def learn_and_show(
     progress = False if given.quiet else None
     shorter = "--no-graph skips it" if given.effect or given.explain else "--columns shortens it"
     slow = f"Still learning the graph of {len(table.names):,} columns; {shorter}."
-    with announced_if_slow(slow, given):
+    worth_a_core = check_jobs(given.jobs) > 1 and (given.verdicts or given.explain)
+    ahead = compiling_ahead(advance, judge_a_tiny_table) if worth_a_core else nullcontext()
+    with announced_if_slow(slow, given), ahead:
         analysis = analyse(table, **search, n_resamples=given.bootstrap, progress=progress)
     if not given.story:
         show_links(analysis, given.min_strength)

@@ -50,6 +50,7 @@ def entropic_fci(
     states: int | None = None,
     max_iter: int = PaperConstants.max_iter,
     rng: Seed = 0,
+    trust: bool = True,
     n_jobs: int | None = -1,
     progress: Progress = None,
 ) -> CausalGraph:
@@ -89,5 +90,6 @@ def entropic_fci(
         knowledge=knowledge,
         max_depth=max_depth,
         colliders=colliders,
+        trust=trust,
         progress=progress,
     )

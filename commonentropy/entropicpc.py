@@ -320,6 +320,7 @@ def entropic_pc(
     states: int | None = None,
     max_iter: int = PaperConstants.max_iter,
     rng: Seed = 0,
+    trust: bool = True,
     n_jobs: int | None = -1,
     progress: Progress = None,
 ) -> CausalGraph:
@@ -329,7 +330,7 @@ def entropic_pc(
 
     Parameters
     ----------
-    data, knowledge, weights, survey_weights, groups, bins, n_jobs, progress
+    data, knowledge, weights, survey_weights, groups, bins, trust, n_jobs, progress
         As for `pc`.
     max_depth : int, optional
         The largest set that a test is given. By default links are proposed by single columns.
@@ -393,5 +394,6 @@ def entropic_pc(
         knowledge=knowledge,
         max_depth=max_depth,
         colliders=colliders,
+        trust=trust,
         progress=progress,
     )

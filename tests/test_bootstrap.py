@@ -100,7 +100,7 @@ def test_bad_input_is_named(learner, options, message):
         ce.bootstrap(learner, SAMPLE, **options)
 
 
-@pytest.mark.parametrize("learner", [ce.pc, ce.fci])
+@pytest.mark.parametrize("learner", [ce.pc, ce.fci, ce.entropic_pc, ce.entropic_fci])
 def test_trust_is_measured_for_the_whole_table_and_for_no_resample(learner, monkeypatch):
     calls, trust_of = [], pipeline.trust_of
     monkeypatch.setattr(pipeline, "trust_of", lambda *given: calls.append(1) or trust_of(*given))

@@ -27,7 +27,7 @@ TOP_LEVEL = ["LICENSE", "MANIFEST.in", "README.md", "pyproject.toml", "settings.
 DEVELOPMENT_ONLY = ["nbdev", "fastcore", "jupyterlab", "jupyter_core", "ipykernel", "pytest"]
 CLEAN = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
 # A first run may say why it is slow. Matplotlib does so only on a busy machine.
-WAITING = "building the font cache|[Cc]ompiling"
+WAITING = "building the font cache|[Cc]ompiling|^Still "
 # Permissions do not bind root, so root's jobs give up the right to ignore them.
 BOUND = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
 BOUND = BOUND if os.name == "posix" and os.geteuid() == 0 and shutil.which("setpriv") else []

@@ -180,6 +180,11 @@ class Analysis:
         except ValueError as error:
             return explanation, f"No verdict: {error}"
 
+# %% ../../nbs/app/01_analysis.ipynb #b773279a
+def judge_a_tiny_table() -> None:
+    "Call every kernel of a verdict once."
+    infer_graph([[30, 5, 10], [5, 30, 5], [5, 5, 30]])
+
 # %% ../../nbs/app/01_analysis.ipynb #717603d9
 ALGORITHMS: dict[str, Callable[..., CausalGraph]] = {
     "entropic-pc": entropic_pc,

@@ -5,7 +5,7 @@
 # %% ../../nbs/data/05_crosstab.ipynb #072e10c3
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from commonentropy.data.codes import (
     FEW_VALUES,
     Bins,
     Column,
-    Encoded,
     check_bins,
     count_cells,
     discretize,
@@ -32,11 +31,6 @@ from ..validation import Array
 
 # %% auto #0
 __all__ = ['joint_table']
-
-# %% ../../nbs/data/05_crosstab.ipynb #64ad1c66
-def pair_table(table: Encoded, a: Hashable, b: Hashable) -> pd.DataFrame:
-    "The old name of `Encoded.pair_table`."
-    return table.pair_table(a, b)
 
 # %% ../../nbs/data/05_crosstab.ipynb #b4ad0068
 def as_cells(values: object, name: str) -> pd.Series:

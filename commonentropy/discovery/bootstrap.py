@@ -5,7 +5,6 @@
 # %% ../../nbs/discovery/17_bootstrap.ipynb #b901b5dd
 from __future__ import annotations
 
-import inspect
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
@@ -153,7 +152,7 @@ def checked_graph(learner: Learner, data: Encoded | pd.DataFrame) -> CausalGraph
 def one_resample(learner: Learner, rows: SampledRows, replace: bool, seed: int) -> list[Found]:
     "The edges that the learner finds in one resample."
     counts = draw_counts(rows.counts, replace, np.random.default_rng(seed))
-    if isinstance(rows.table, Encoded) and "trust" in inspect.signature(learner).parameters:
+    if isinstance(rows.table, Encoded):
         learner = partial(learner, trust=False)
     graph = checked_graph(learner, with_counts(rows, counts))
     return [(graph.nodes[a], graph.nodes[b], kind) for a, b, kind, _, _ in graph.links]

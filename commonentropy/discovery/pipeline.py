@@ -26,7 +26,7 @@ from commonentropy.discovery.repairs import (
 )
 from .skeleton import Search, Skeleton, find_skeleton
 from .trust import trust_of
-from .weighing import arrow_probabilities
+from .weighing import arrow_probabilities, compiling_the_score
 from ..files.reading import read_if_path
 from ..graphs.causalgraph import CausalGraph, Link, Setting, in_name_order, with_learner
 from ..graphs.evidence import Direction, Evidence, TriedSet, conflicts_in, reasons_in
@@ -217,7 +217,8 @@ def learn(
     settings |= {"selection_bias": check_flag("selection_bias", selection_bias)} if hidden else {}
     trust = check_flag("trust", trust)
 
-    found = steps(method, SearchOptions(known, depth, colliders, selection_bias, progress))
+    with compiling_the_score(tester.n_jobs):
+        found = steps(method, SearchOptions(known, depth, colliders, selection_bias, progress))
     table = method.table
     evidence = evidence_of(found, known, table.names)
     if trust:
@@ -298,7 +299,8 @@ def pc(
         A set separates a pair when the test's p-value exceeds this.
     test : "auto", "g2", "chi2", "g2-pcalg" or callable
         "g2" is classical, and gives way to "auto" with `survey_weights` or `groups`. "auto"
-        holds its level on sparse tables, adjusts for numbers, and uses the order of values. A
+        holds its level on sparse tables of categories, uses the order of values, and adjusts
+        for numbers. Given several numbers it can reject too often, as on five-point items. A
         callable gets column names, as `test(x, y, given)`, and returns a p-value.
     max_depth : int, optional
         The largest separating set to try. By default there is no limit.

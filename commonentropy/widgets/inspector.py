@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..data.codes import Encoded
-from ..data.crosstab import pair_table
 from ..data.report import counted
 from ..display.text import Html, collapsible, joined, tag
 from ..graphs.causalgraph import CausalGraph, edge_trust, strongest_first
@@ -39,7 +38,7 @@ def level_order(data: Encoded, name: Hashable) -> list[int]:
 def cross_table(data: Encoded, a: Hashable, b: Hashable) -> Html:
     "The counts of `a` down and `b` across."
     try:
-        counts = pair_table(data, a, b).iloc[level_order(data, a), level_order(data, b)]
+        counts = data.pair_table(a, b).iloc[level_order(data, a), level_order(data, b)]
     except ValueError as error:
         return paragraphs([error])
     shown = counts.iloc[:MAX_LEVELS_SHOWN, :MAX_LEVELS_SHOWN]
