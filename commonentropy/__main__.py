@@ -525,9 +525,7 @@ def learn_and_show(
     progress = False if given.quiet else None
     shorter = "--no-graph skips it" if given.effect or given.explain else "--columns shortens it"
     slow = f"Still learning the graph of {len(table.names):,} columns; {shorter}."
-    worth_a_core = check_jobs(given.jobs) > 1 and (given.verdicts or given.explain)
-    ahead = compiling_ahead(advance, judge_a_tiny_table) if worth_a_core else nullcontext()
-    with announced_if_slow(slow, given), ahead:
+    with announced_if_slow(slow, given):
         analysis = analyse(table, **search, n_resamples=given.bootstrap, progress=progress)
     if not given.story:
         show_links(analysis, given.min_strength)
@@ -560,7 +558,9 @@ def run(given: argparse.Namespace) -> None:
 
     search = only(vars(given), ["algorithm", "method", "test", "alpha", "max_depth"])
     search |= {"knowledge": knowledge, "rng": given.seed, "n_jobs": given.jobs}
-    analysis, verdicts = learn_and_show(table, search, given)
+    worth_a_core = check_jobs(given.jobs) > 1 and (given.verdicts or given.explain)
+    with compiling_ahead(advance, judge_a_tiny_table) if worth_a_core else nullcontext():
+        analysis, verdicts = learn_and_show(table, search, given)
     code = python_lines(given.file or ADULT, columns, options, **search)
     found = Findings(analysis, verdicts + asked, effects, code)
     if given.story:

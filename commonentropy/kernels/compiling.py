@@ -55,7 +55,7 @@ def subroutine(**options: object) -> Callable[[Function], Function]:
     return cast(Callable[[Function], Function], register_jitable(**SHARED_OPTIONS, **options))
 
 # %% ../../nbs/kernels/01_compiling.ipynb #0c09c919
-PATIENCE = 2.0  # seconds for each kernel; compiling one takes that long or longer
+PATIENCE = 2.5  # seconds in all; about half of what the compiler needs for these kernels
 PLAIN_SECONDS: defaultdict[object, float] = defaultdict(float)
 
 
@@ -71,7 +71,7 @@ def kernel_or_plain(kernel: Function, seconds: float, plain: Function | None = N
     if is_ready(kernel) or os.environ.get("COMMONENTROPY_COMPILE") == "always":
         return kernel
     PLAIN_SECONDS[kernel] += seconds
-    if PLAIN_SECONDS[kernel] > PATIENCE:
+    if sum(PLAIN_SECONDS.values()) > PATIENCE:
         return kernel
     return plain or cast(Function, cast(Any, kernel).py_func)
 

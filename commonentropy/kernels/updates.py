@@ -266,7 +266,7 @@ def exchange(stack: Array, packed: Array, runs: Integers, states: Integers, lane
                     stack[run, row, z], packed[row, c] = packed[row, c], stack[run, row, z]
 
 # %% ../../nbs/kernels/02_updates.ipynb #474450f9
-@compiled()
+@compiled(fastmath=FUSED)
 def advance(
     p: Array, betas: Array, xz: Array, yz: Array, runs: Integers, lanes: int, steps: int, tol: float
 ) -> tuple[int, Integers]:
