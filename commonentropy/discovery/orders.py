@@ -40,7 +40,7 @@ def sums_over_subsets(scores: Array) -> Array:
 Bits = NDArray[np.int16]
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def sort_by_time(others: Integers, times: Array) -> None:
     "Sort the columns by their times. They are nearly in order already, which suits insertion."
     for place in range(1, len(others)):
@@ -49,7 +49,7 @@ def sort_by_time(others: Integers, times: Array) -> None:
             place -= 1
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def weigh_places(
     node: int, others: Integers, earlier: Integers, bits: Bits, sums: Array, out: Array
 ) -> None:
@@ -64,7 +64,7 @@ def weigh_places(
         out[place + 1] = sums[node, passed] - lost
 
 # %% ../../nbs/discovery/13_orders.ipynb #1200d78c
-@subroutine()
+@subroutine(forceinline=True)
 def draw_time(
     others: Integers, times: Array, weights: Array, temperature: float, uniform: float
 ) -> float:

@@ -23,7 +23,7 @@ from ..validation import Array, Integers
 RIDGE = 1e-8  # keeps an exact relation finite
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def regress_out(stack: Array, s: int, count: int) -> None:
     "Regress the first features of matrix s, in turn, out of the later ones, in its lower half."
     for k in range(count):
@@ -33,7 +33,7 @@ def regress_out(stack: Array, s: int, count: int) -> None:
                 stack[s, i, j] -= slope * stack[s, j, k]
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def copy_corner(stack: Array, s: int, out: Array, place: int) -> None:
     "Copy the last rows and columns of matrix s into one of a stack of smaller matrices."
     skipped = stack.shape[1] - out.shape[1]

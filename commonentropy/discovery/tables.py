@@ -145,7 +145,7 @@ ALMOST_NONE = 1e-300  # keeps 0 / 0 at 0
 Levels = NDArray[np.uint16]  # unsigned, which is faster as an index
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def margin(table: Array, levels: Levels, n_levels: int) -> Array:
     "The table of one parent against the child, given that parent's level in each stratum."
     sums = np.zeros((n_levels, table.shape[1] - 1))
@@ -155,7 +155,7 @@ def margin(table: Array, levels: Levels, n_levels: int) -> Array:
     return sums
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def match_margin(expected: Array, levels: Levels, observed: Array) -> float:
     "Rescale the expected counts towards one parent's margin; return about how many nats it gains."
     factors, gain = margin(expected, levels, len(observed)), 0.0

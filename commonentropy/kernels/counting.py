@@ -233,13 +233,13 @@ ROWS, CELLS, STRATA, DF, PEARSON, F_ALL, F_X, F_Y, F_XY, F_S, F_SX, F_SY, F_SXY 
 N_SUMS = 13
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def n_log_n(count: int, logs: Array, scale: float) -> int:
     "count * ln(count), in whole multiples of 1 / scale; `logs` holds the first logarithms."
     return int(count * (logs[count] if count < len(logs) else math.log(count)) * scale + 0.5)
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def end_of_stratum(cells: Integers, start: int, found: int) -> int:
     "The line after the last of the stratum that begins at `start`."
     stop = start + 1

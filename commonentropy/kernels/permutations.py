@@ -60,7 +60,7 @@ def margins_for(data: Columns, queries: Integers) -> Margins:
     return Margins(np.zeros(shape), np.zeros(shape, np.int64))
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def add_margins(
     cells: Integers, start: int, stop: int, unit: float, totals: Array, values: Integers
 ) -> tuple[float, int, int]:
@@ -76,7 +76,7 @@ def add_margins(
     return n, height, width
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def clear_margins(totals: Array, values: Integers, height: int, width: int) -> None:
     "Zero the totals of a stratum."
     for k in range(height):
@@ -88,7 +88,7 @@ def clear_margins(totals: Array, values: Integers, height: int, width: int) -> N
 ROUNDING = 1e-12  # a sum this small beside its terms is zero
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def margin_sums(
     totals: Array, values: Integers, side: int, count: int, n: float, w: Array, u: Array
 ) -> Sums:
@@ -234,7 +234,7 @@ def simes(log_p: Array, shares: Array) -> float:
 PRODUCT, EXPECTED, OBSERVED = range(3)
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def add_products(
     of_y: Array, totals: Array, values: Integers, width: int, n: float, by_y: Array, sums: Array
 ) -> None:
