@@ -153,7 +153,7 @@ def exp(x: float) -> float:
     return float(series * np.int64((np.int64(exponent) + 1023) << 52).view(np.float64))
 
 # %% ../../nbs/kernels/02_updates.ipynb #06390ffc
-@subroutine(fastmath=FUSED)
+@subroutine(fastmath=FUSED, forceinline=True)
 def find_scales(xz: Array, powers: Array, lanes: int, scales: Array) -> None:
     "Set `scales` to w^(β−1), given each column's β−1 in `powers`."
     width = len(scales)
@@ -175,7 +175,7 @@ def find_scales(xz: Array, powers: Array, lanes: int, scales: Array) -> None:
         scales[c] = exp(max(scales[c], LEAST_LOG_SCALE))
 
 # %% ../../nbs/kernels/02_updates.ipynb #ea07addf
-@subroutine(fastmath=FUSED)
+@subroutine(fastmath=FUSED, forceinline=True)
 def apply_gains(marginal: Array, scales: Array, gains: Array, moved: Array) -> None:
     "Multiply `marginal` by `scales` and `gains`, and add each column's movement to `moved`."
     for row in range(len(marginal)):
@@ -193,7 +193,7 @@ def aligned_zeros(rows: int, columns: int) -> Array:
     return room[skip : skip + rows * columns].reshape(rows, columns)
 
 # %% ../../nbs/kernels/02_updates.ipynb #819b0aae
-@subroutine()
+@subroutine(forceinline=True)
 def movement(moved: Array, lane: int, lanes: int) -> float:
     "How far the run in `lane` moved."
     total = 0.0
