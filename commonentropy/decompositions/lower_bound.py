@@ -85,18 +85,18 @@ class Certificate(NamedTuple):
     rows: Array
     columns: Array
     price: Array
-    toll: Array
+    penalty: Array
 
 
-FIRST_TOLL = 0.15  # times 1/√r; about where the tuning ends on random tables
+FIRST_PENALTY = 0.15  # times 1/√r; about where the tuning ends on random tables
 
 
 def first_certificate(table: Array, copies: int, ball: Ball | None = None) -> Certificate:
     "A reasonable choice for any k, repeated `copies` times."
     rows, columns = (table.sum(axis=axis, keepdims=True) + 1e-30 for axis in (1, 0))
     a = 0.5 + 0.5 * np.minimum(table / rows / columns, 2)
-    toll = np.full((1, 1), np.log(FIRST_TOLL / np.sqrt(ball.radius)) if ball else 0.0)
-    parts = a, 0 * a, -np.log(rows), -np.log(columns), np.zeros((1, 1)), toll
+    penalty = np.full((1, 1), np.log(FIRST_PENALTY / np.sqrt(ball.radius)) if ball else 0.0)
+    parts = a, 0 * a, -np.log(rows), -np.log(columns), np.zeros((1, 1)), penalty
     return Certificate(*(np.repeat(part[None], copies, axis=0) for part in parts))
 
 # %% ../../nbs/decompositions/02_lower_bound.ipynb #14d46ab5
@@ -130,19 +130,19 @@ def cell_term_in_ball(
     choice: Certificate, squares: Array, low: Array, high: Array, ball: Ball
 ) -> tuple[Array, Array, Array]:
     "`cell_term`, with the μ term too."
-    linear, price, toll = 1 - choice.a - choice.b, choice.price, np.exp(choice.toll)
-    pull, push = toll * ball.centre, price + toll - linear
+    linear, price, penalty = 1 - choice.a - choice.b, choice.price, np.exp(choice.penalty)
+    pull, push = penalty * ball.centre, price + penalty - linear
     root_of_discriminant = np.sqrt(np.maximum(push**2 - 4 * squares * pull, 0))
     smaller_root = 2 * pull / np.maximum(push + root_of_discriminant, 1e-100)
-    bare, peak = (np.clip(cell, low, high) for cell in (pull / (price + toll), smaller_root))
+    bare, peak = (np.clip(cell, low, high) for cell in (pull / (price + penalty), smaller_root))
 
     def cost(cell: Array) -> Array:
-        return np.asarray(price * cell + toll * kl_div(ball.centre, cell))
+        return np.asarray(price * cell + penalty * kl_div(ball.centre, cell))
 
     at_bare = -cost(bare)
     at_peak, at_high = (end * (linear + squares * end / 2) - cost(end) for end in (peak, high))
     best = np.maximum(np.maximum(at_peak, at_high), at_bare)
-    total = best.sum(axis=(1, 2))[:, None] + (price + toll * ball.radius)[:, 0]
+    total = best.sum(axis=(1, 2))[:, None] + (price + penalty * ball.radius)[:, 0]
     covered = np.where(at_high == best, high, peak) * (best > at_bare)
     return total, covered, np.where(best > at_bare, covered, bare)
 
@@ -162,11 +162,11 @@ def bounds_and_slopes(
     rank, leading = rank_term(scaled, ks)
     if ball is None:
         cells, covered, table = cell_term(choice, squares, low, high)
-        along_toll = np.zeros_like(choice.toll)
+        along_penalty = np.zeros_like(choice.penalty)
     else:
         cells, covered, table = cell_term_in_ball(choice, squares, low, high, ball)
         spent = kl_div(ball.centre, table).sum(axis=(1, 2), keepdims=True)
-        along_toll = np.exp(choice.toll) * (ball.radius - spent)
+        along_penalty = np.exp(choice.penalty) * (ball.radius - spent)
     bounds, along_b = rank + cells, np.zeros_like(scaled)
     if trees is not None:
         score, tree = tree_term(choice.b, trees)
@@ -175,7 +175,7 @@ def bounds_and_slopes(
     along_scales = (squares * covered**2 - leading * scaled) / 2
     rows, columns = (along_scales.sum(axis=axis, keepdims=True) for axis in (2, 1))
     along_a, along_price = leading / scales - covered, 1 - table.sum(axis=(1, 2), keepdims=True)
-    return bounds, Certificate(along_a, along_b, rows, columns, along_price, along_toll)
+    return bounds, Certificate(along_a, along_b, rows, columns, along_price, along_penalty)
 
 # %% ../../nbs/decompositions/02_lower_bound.ipynb #14af93b8
 FIRST_RATE = 0.25  # the numbers in a certificate are of order 1

@@ -62,7 +62,7 @@ def regressions(covariance: Array, widths: Integers) -> Array:
 EVENNESS_POWER = 3
 
 
-def bent(nats: Array, by_categories: Array, entropies: Array) -> Array:
+def saturated(nats: Array, by_categories: Array, entropies: Array) -> Array:
     "What parents tell of answers that hold only these entropies."
     unknown = (entropies * np.exp(-by_categories / entropies)).clip(RIDGE)
     by_numbers = unknown * np.tanh((nats - by_categories) / unknown)
@@ -75,7 +75,7 @@ def information(table: Features, child: int, candidates: list[int], unexplained:
     if not table.numeric[child]:
         nats *= table.evenness[child] ** EVENNESS_POWER
         categories = sum(1 << k for k, i in enumerate(candidates) if not table.numeric[i])
-        nats = bent(nats, nats[np.arange(len(nats)) & categories], table.entropies[child])
+        nats = saturated(nats, nats[np.arange(len(nats)) & categories], table.entropies[child])
     return np.asarray(nats.sum(axis=1))
 
 # %% ../../nbs/discovery/12_scores.ipynb #6c8fb2a1

@@ -26,7 +26,7 @@ from ..parallel import Progress, on_threads, progress_steps
 from ..validation import Array
 
 # %% ../../nbs/discovery/14_weighing.ipynb #b7e3d69b
-SUSPECTS = 3
+COLUMNS_TRIED = 3
 
 
 def propose(search: Search, columns: Originals) -> Skeleton:
@@ -38,7 +38,7 @@ def propose(search: Search, columns: Originals) -> Skeleton:
     def likeliest(x: int, y: int) -> list[int]:
         linked_to_both = (search.adjacent[x] & search.adjacent[y])[ranking]
         with_both = np.minimum(dependence[x], dependence[y]) * linked_to_both
-        best = np.argsort(-with_both, kind="stable")[: max(SUSPECTS, depth)]
+        best = np.argsort(-with_both, kind="stable")[: max(COLUMNS_TRIED, depth)]
         return list(ranking[best[with_both[best] > 0]].tolist())
 
     search.max_depth = depth
@@ -72,14 +72,16 @@ def prior_log_odds(
 
 # %% ../../nbs/discovery/14_weighing.ipynb #9040bbb1
 MOST_CANDIDATES, MOST_FOR_A_NUMBER = 8, 12
-WORTH_SCORING = 1.0  # standard deviations of dependence
+LEAST_DEPENDENCE = 1.0  # standard deviations of dependence
 
 
 def candidates_by(score: Score, first: Array, dependence: Array) -> list[list[int]]:
     "For each column, its possible parents: those with a `first` above 0, then the most dependent."
     ranking, candidates = score.columns.ranking, []
     for child, log_odds in enumerate(score.log_odds.T):
-        wanted = (first[:, child] > 0) | (dependence[child] > WORTH_SCORING) | (log_odds == CERTAIN)
+        wanted = (
+            (first[:, child] > 0) | (dependence[child] > LEAST_DEPENDENCE) | (log_odds == CERTAIN)
+        )
         possible = ranking[(wanted & (log_odds > -np.inf))[ranking]]
         keys = dependence[child].round(6), first[:, child].round(6), log_odds == CERTAIN
         best = np.lexsort([-1.0 * key[possible] for key in keys])

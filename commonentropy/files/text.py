@@ -114,10 +114,10 @@ def guess_code_page(content: bytes) -> tuple[str, str]:
             or "\ufffd" in sample.decode(page, "replace")
         ):
             page = match.encoding if match else "latin-1"
-    return page, telling_word(sample, page, [*rivals, *OTHER_PAGES])
+    return page, distinguishing_word(sample, page, [*rivals, *OTHER_PAGES])
 
 # %% ../../nbs/files/02_text.ipynb #16f10ce3
-def telling_word(sample: bytes, page: str, rivals: list[str]) -> str:
+def distinguishing_word(sample: bytes, page: str, rivals: list[str]) -> str:
     "A word under the chosen page, and under the first rival that reads the sample differently."
     words = re.findall(rb'[^\s"]{0,20}?[\x80-\xff][^\s"]{0,20}', sample)
     for rival in dict.fromkeys(rivals):

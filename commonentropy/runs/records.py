@@ -294,6 +294,7 @@ def update_records(arguments: Sequence[str] | None = None) -> int:
     except ValueError as error:
         parser.error(str(error))
     os.environ.update(COMMONENTROPY_REPLAY="notice", COMMONENTROPY_RERUN=options.rerun)
+    os.environ["COMMONENTROPY_COMPILE"] = "always"  # so that a timing is that of the kernels
     left = 0
     for path in notebooks:
         try:
