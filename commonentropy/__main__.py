@@ -523,7 +523,8 @@ def learn_and_show(
 ) -> tuple[Analysis, list[Verdict]]:
     "Learn the graph and judge its edges, printing each part when it is ready."
     progress = False if given.quiet else None
-    shorter = "--no-graph skips it" if given.effect or given.explain else "--columns shortens it"
+    can_skip = (given.effect or given.explain) and not given.story
+    shorter = "--no-graph skips it" if can_skip else "--columns shortens it"
     slow = f"Still learning the graph of {len(table.names):,} columns; {shorter}."
     with announced_if_slow(slow, given):
         analysis = analyse(table, **search, n_resamples=given.bootstrap, progress=progress)

@@ -187,9 +187,12 @@ def test_a_second_process_fills_the_cache_and_ends_with_the_block(kernel, tmp_pa
     ):
         raise KeyboardInterrupt
     assert started[0].returncode not in (None, 0)
+    with compiling.compiling_ahead(cold, sys.modules["small"].example):
+        assert len(started) == 1  # it is tried once
 
+    cold = kernel()
     with compiling.compiling_ahead(cold, sys.modules["small"].example):
         assert started[1].wait(120) == 0
         assert cold(21) == 42 and cold.stats.cache_hits
-    with compiling.compiling_ahead(cold, sys.modules["small"].example):
-        assert len(started) == 2
+    with compiling.compiling_ahead(kernel(), sys.modules["small"].example):
+        assert len(started) == 2  # and not when the code is there

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import entr
 
@@ -32,6 +31,7 @@ from commonentropy.validation import (
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
 
 # %% auto #0
 __all__ = ['low_entropy_distributions', 'PairModel', 'pair_model', 'sample_table', 'random_dag', 'Network', 'random_network']
@@ -253,6 +253,8 @@ class Network:
 
     def sample(self, n_samples: int, *, rng: Seed = 0) -> pd.DataFrame:
         "Independent rows, with a column of states 0, 1, … for each node."
+        import pandas as pd
+
         n_samples, generator = check_integer("n_samples", n_samples, 1), check_rng(rng)
         drawn: dict[Hashable, NDArray[np.int16]] = {}
         for node, conditional in self.conditionals.items():

@@ -76,21 +76,32 @@ def kernel_or_plain(kernel: Function, seconds: float, plain: Function | None = N
     return plain or cast(Function, cast(Any, kernel).py_func)
 
 # %% ../../nbs/kernels/01_compiling.ipynb #bb86e43a
+def start_example(example: Callable[[], object]) -> subprocess.Popen[bytes]:
+    "Call a function in a new, silent process that imports what this one would."
+    code = f"from {example.__module__} import {example.__name__} as example; example()"
+    path = os.pathsep.join(map(str, sys.path))
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", code],  # -P: import nothing else from the current folder
+        env=os.environ | {"PYTHONPATH": path, "COMMONENTROPY_COMPILE": "always"},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+
+# %% ../../nbs/kernels/01_compiling.ipynb #11ee4405
+TRIED_AHEAD: set[object] = set()
+
+
 @contextmanager
 def compiling_ahead(kernel: Any, example: Callable[[], object]) -> Iterator[None]:
     "Unless `kernel` is ready, let another process call `example` while this block runs."
     is_python = sys.executable and not hasattr(sys, "frozen")  # and not a bundled application
+    is_wanted = not is_ready(kernel) and kernel not in TRIED_AHEAD
     with ExitStack() as cleanup:
-        if is_python and not is_ready(kernel) and kernel.stats.cache_path:
-            code = f"from {example.__module__} import {example.__name__} as example; example()"
-            path = os.pathsep.join(map(str, sys.path))
+        if is_python and is_wanted and kernel.stats.cache_path:
+            TRIED_AHEAD.add(kernel)
             with suppress(OSError):
-                process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", code],
-                    env=os.environ | {"PYTHONPATH": path, "COMMONENTROPY_COMPILE": "always"},
-                    stdin=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                )
+                process = start_example(example)
                 cleanup.callback(process.wait)
                 cleanup.callback(process.kill)
         yield
