@@ -247,7 +247,8 @@ def table_scores(
                 interaction[chosen] = max(interaction[chosen], interaction[smaller])
         wanted = log_prior[chosen] > -np.inf and (members <= 2 or 2 * votes >= members)
         table = count_table(family, chosen, strata, held) if wanted else np.zeros((0, 0))
-        score, costs[chosen], enough = -np.inf, np.inf, best_within - gap - log_prior[chosen]
+        score, costs[chosen] = -np.inf, np.inf
+        enough = best_within - gap - log_prior[chosen]
         if len(table):
             score, fits[chosen] = log_probability(table, priors), log_fit(table, table)
             costs[chosen] = fits[chosen] - score

@@ -310,7 +310,7 @@ def score_test(sums: Array, y_is_ordered: bool) -> float:
 def shuffle_sums(
     data: Columns, scores: Scores, queries: Integers, room: Scratch, margins: Margins, out: Array
 ) -> None:
-    "Write for each query: Q, its variance and third moment, the scores' log p-value, the rows."
+    "Write for each query: Q, its variance and third moment, any scores' log p-value, the rows."
     for q in range(len(queries)):
         x, y, found = queries[q, 0], queries[q, 1], list_cells(data, queries[q], room)
         out[0, q], out[1, q], out[2, q] = agreement(room.cells, found, data.unit, margins)
@@ -324,7 +324,7 @@ def shuffle_sums(
             out[3, q] = score_test(sums, scores.ordered[y])
 
 
-compiled_simes = compiled()(simes)
+compiled_simes = compiled()(simes)  # the same, as a kernel for Python to call
 
 
 def shuffle_test(data: Columns, scores: Scores, queries: Integers) -> tuple[Array, Array]:
