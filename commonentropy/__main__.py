@@ -518,7 +518,7 @@ def announced_if_slow(text: str, given: argparse.Namespace) -> Iterator[None]:
         timer.cancel()
 
 # %% ../nbs/main.ipynb #02f33851
-def learn_and_show(
+def show_graph_and_verdicts(
     table: Encoded, search: Options, given: argparse.Namespace
 ) -> tuple[Analysis, list[Verdict]]:
     "Learn the graph and judge its edges, printing each part when it is ready."
@@ -561,7 +561,7 @@ def run(given: argparse.Namespace) -> None:
     search |= {"knowledge": knowledge, "rng": given.seed, "n_jobs": given.jobs}
     worth_a_core = check_jobs(given.jobs) > 1 and (given.verdicts or given.explain)
     with compiling_ahead(advance, judge_a_tiny_table) if worth_a_core else nullcontext():
-        analysis, verdicts = learn_and_show(table, search, given)
+        analysis, verdicts = show_graph_and_verdicts(table, search, given)
     code = python_lines(given.file or ADULT, columns, options, **search)
     found = Findings(analysis, verdicts + asked, effects, code)
     if given.story:
