@@ -414,12 +414,14 @@ def explain_from_table(table: Encoded, given: argparse.Namespace) -> Iterator[Ve
 def explain_from_graph(analysis: Analysis, given: argparse.Namespace) -> Iterator[Verdict]:
     "Print why each pair has its edge or none, and print and yield the remaining verdicts."
     for a, b in given.explain:
-        say_in_full(analysis.graph.explain(a, b), analysis.table)
         if verdicts_need_graph(given):
-            _, verdict = analysis.judge(a, b, given.max_entropy)
-            say_in_full(verdict, analysis.table)
-            if isinstance(verdict, Verdict):
-                yield verdict
+            answers: Sequence[object] = analysis.judge(a, b, given.max_entropy)
+        else:
+            answers = [analysis.graph.explain(a, b)]
+        for answer in answers:
+            say_in_full(answer, analysis.table)
+            if isinstance(answer, Verdict):
+                yield answer
 
 # %% ../nbs/main.ipynb #db02aba3
 STORY_EDGES = 7
@@ -559,8 +561,8 @@ def run(given: argparse.Namespace) -> None:
 
     search = only(vars(given), ["algorithm", "method", "test", "alpha", "max_depth"])
     search |= {"knowledge": knowledge, "rng": given.seed, "n_jobs": given.jobs}
-    worth_a_core = check_jobs(given.jobs) > 1 and (given.verdicts or given.explain)
-    with compiling_ahead(advance, judge_a_tiny_table) if worth_a_core else nullcontext():
+    cores_for_verdicts = check_jobs(given.jobs) if given.verdicts or given.explain else 1
+    with compiling_ahead(advance, judge_a_tiny_table, cores_for_verdicts):
         analysis, verdicts = show_graph_and_verdicts(table, search, given)
     code = python_lines(given.file or ADULT, columns, options, **search)
     found = Findings(analysis, verdicts + asked, effects, code)

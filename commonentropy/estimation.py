@@ -28,7 +28,7 @@ from commonentropy.decompositions.pieces import (
 from .decompositions.relaxing import relax
 from .decompositions.search import peel, search
 from .display.text import html_summary
-from .information import renyi, shannon, simpler_entropy, table_information
+from .information import occupied, renyi, shannon, simpler_entropy, table_information
 from commonentropy.latentsearch import (
     PAPER_MAX_CMI,
     PAPER_UPDATES,
@@ -191,7 +191,7 @@ def confidence_bound(
 # %% ../nbs/04_estimation.ipynb #61c46821
 def relaxed_bound(p: Array, max_cmi: float, order: float) -> float:
     "A lower bound on the entropy of any latent with I(X;Y|Z) ≤ `max_cmi`."
-    p, nats = p[np.ix_(p.any(axis=1), p.any(axis=0))], max_cmi * math.log(2)
+    p, nats = occupied(p), max_cmi * math.log(2)
     unexplained = table_information(p) - max_cmi
     if unexplained <= 0:
         return 0.0

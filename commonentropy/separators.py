@@ -10,8 +10,6 @@ import math
 from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
-import numpy as np
-
 from commonentropy.discovery.candidates import (
     USUAL_ALPHA,
     Candidate,

@@ -181,18 +181,20 @@ def test_a_second_process_fills_the_cache_and_ends_with_the_block(kernel, tmp_pa
     monkeypatch.setenv("NUMBA_CACHE_DIR", config.CACHE_DIR)
     monkeypatch.syspath_prepend(tmp_path)
     cold = kernel(2)
+    with compiling.compiling_ahead(cold, sys.modules["small"].example, 1):
+        assert not started  # one core is all that we may use
     with (
         pytest.raises(KeyboardInterrupt),
-        compiling.compiling_ahead(cold, sys.modules["small"].example),
+        compiling.compiling_ahead(cold, sys.modules["small"].example, 2),
     ):
         raise KeyboardInterrupt
     assert started[0].returncode not in (None, 0)
-    with compiling.compiling_ahead(cold, sys.modules["small"].example):
+    with compiling.compiling_ahead(cold, sys.modules["small"].example, 2):
         assert len(started) == 1  # it is tried once
 
     cold = kernel()
-    with compiling.compiling_ahead(cold, sys.modules["small"].example):
+    with compiling.compiling_ahead(cold, sys.modules["small"].example, 2):
         assert started[1].wait(120) == 0
         assert cold(21) == 42 and cold.stats.cache_hits
-    with compiling.compiling_ahead(kernel(), sys.modules["small"].example):
+    with compiling.compiling_ahead(kernel(), sys.modules["small"].example, 2):
         assert len(started) == 2  # and not when the code is there

@@ -25,13 +25,15 @@ from commonentropy.discovery.repairs import (
     share_among_copies,
 )
 from .skeleton import Search, Skeleton, find_skeleton
+from .tables import table_scores
 from .trust import trust_of
-from .weighing import arrow_probabilities, compiling_the_score
+from .weighing import arrow_probabilities, score_a_tiny_table
 from ..files.reading import read_if_path
 from ..graphs.causalgraph import CausalGraph, Link, Setting, in_name_order, with_learner
 from ..graphs.evidence import Direction, Evidence, TriedSet, conflicts_in, reasons_in
 from ..graphs.knowledge import Constraints, Knowledge, constraints_of
 from ..graphs.marks import ARROW, Flags, Marks, Orientation, edges_of
+from ..kernels.compiling import compiling_ahead
 from ..parallel import Progress, check_progress
 from ..validation import Array, NodePair, check_choice, check_flag, check_integer
 
@@ -217,7 +219,7 @@ def learn(
     settings |= {"selection_bias": check_flag("selection_bias", selection_bias)} if hidden else {}
     trust = check_flag("trust", trust)
 
-    with compiling_the_score(tester.n_jobs):
+    with compiling_ahead(table_scores, score_a_tiny_table, tester.n_jobs):
         found = steps(method, SearchOptions(known, depth, colliders, selection_bias, progress))
     table = method.table
     evidence = evidence_of(found, known, table.names)

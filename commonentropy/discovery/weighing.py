@@ -7,7 +7,6 @@ __all__ = []
 
 # %% ../../nbs/discovery/14_weighing.ipynb #b79d7bba
 import math
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +18,8 @@ from .originals import Originals, settle_columns
 from .repairs import recodings
 from .scores import RIDGE, Score, regressions
 from .skeleton import Search, Skeleton, find_skeleton
-from .tables import family_of, table_model, table_scores
+from .tables import family_of, table_model
 from ..graphs.knowledge import Constraints
-from ..kernels.compiling import compiling_ahead
 from ..parallel import Progress, on_threads, progress_steps
 from ..validation import Array
 
@@ -169,8 +167,3 @@ def score_a_tiny_table() -> None:
     codes = np.array([[0, 1], [0, 1]], np.int16)
     table_model(family_of(codes, np.array([2, 2]), np.ones(2)), np.zeros(2))
     regressions(np.eye(2), np.array([1]))
-
-
-def compiling_the_score(n_jobs: int) -> AbstractContextManager[None]:
-    "A block during which a second core, if we may use one, compiles the score."
-    return compiling_ahead(table_scores, score_a_tiny_table) if n_jobs > 1 else nullcontext()

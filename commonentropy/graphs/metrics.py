@@ -56,9 +56,8 @@ def aligned_marks(graph: CausalGraph, truth: Truth) -> tuple[Marks, Marks]:
     if odd := sorted(set(graph.nodes) ^ set(target.nodes), key=str):
         raise ValueError(f"The graphs must have the same nodes, but only one has {listed(odd)}.")
     names = graph.nodes
-    return marks_of(len(names), numbered(graph, names)), marks_of(
-        len(names), numbered(target, names)
-    )
+    found, true = (marks_of(len(names), numbered(each, names)) for each in (graph, target))
+    return found, true
 
 # %% ../../nbs/graphs/08_metrics.ipynb #dc1649df
 def skeleton_f1(graph: CausalGraph, truth: Truth) -> float:

@@ -10,7 +10,6 @@ import gc
 import os
 import subprocess
 import sys
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
@@ -56,7 +55,7 @@ def subroutine(**options: object) -> Callable[[Function], Function]:
 
 # %% ../../nbs/kernels/01_compiling.ipynb #0c09c919
 PATIENCE = 2.5  # seconds in all; about half of what the compiler needs for these kernels
-PLAIN_SECONDS: defaultdict[object, float] = defaultdict(float)
+plain_seconds = 0.0  # the estimates so far
 
 
 def is_ready(kernel: Any) -> bool:
@@ -68,10 +67,11 @@ def is_ready(kernel: Any) -> bool:
 
 def kernel_or_plain(kernel: Function, seconds: float, plain: Function | None = None) -> Function:
     "The version to use for a job that takes about `seconds` in `plain`, or in the kernel's Python."
+    global plain_seconds
     if is_ready(kernel) or os.environ.get("COMMONENTROPY_COMPILE") == "always":
         return kernel
-    PLAIN_SECONDS[kernel] += seconds
-    if sum(PLAIN_SECONDS.values()) > PATIENCE:
+    plain_seconds += seconds
+    if plain_seconds > PATIENCE:
         return kernel
     return plain or cast(Function, cast(Any, kernel).py_func)
 
@@ -93,10 +93,10 @@ TRIED_AHEAD: set[object] = set()
 
 
 @contextmanager
-def compiling_ahead(kernel: Any, example: Callable[[], object]) -> Iterator[None]:
-    "Unless `kernel` is ready, let another process call `example` while this block runs."
+def compiling_ahead(kernel: Any, example: Callable[[], object], n_jobs: int) -> Iterator[None]:
+    "Unless `kernel` is ready, let a second core, if we may use one, call `example` meanwhile."
     is_python = sys.executable and not hasattr(sys, "frozen")  # and not a bundled application
-    is_wanted = not is_ready(kernel) and kernel not in TRIED_AHEAD
+    is_wanted = n_jobs > 1 and not is_ready(kernel) and kernel not in TRIED_AHEAD
     with ExitStack() as cleanup:
         if is_python and is_wanted and kernel.stats.cache_path:
             TRIED_AHEAD.add(kernel)
