@@ -29,6 +29,7 @@ Integers: TypeAlias = NDArray[np.int64]
 Indices: TypeAlias = NDArray[np.intp]
 NodePair: TypeAlias = tuple[int, int]  # two columns of a table, by their numbers
 Edge: TypeAlias = tuple[int, int, str]  # a pair and its marks, such as "-->"
+Lag: TypeAlias = tuple[int, int]  # a column of a series, and a number of steps back in time
 TableLike: TypeAlias = Union[ArrayLike, "DataFrame"]
 Seed: TypeAlias = int | np.random.Generator
 Choice = TypeVar("Choice")

@@ -52,7 +52,7 @@ from commonentropy.data.sampling import (
     survey_hints,
 )
 from ..information import occupied, table_information
-from ..validation import MAX_STATES, Array, Indices, Integers
+from ..validation import MAX_STATES, Array, Indices, Integers, Lag
 
 # %% auto #0
 __all__ = []
@@ -374,6 +374,8 @@ class Encoded:
     survey: bool = False  # whether the weights are survey weights
     groups: Integers | None = None
     rules: Mapping[int, BinningRule] = field(default_factory=dict)  # how each number was binned
+    serial: frozenset[int] = frozenset()  # the columns whose rows depend on their neighbours
+    past: Mapping[int, Lag] = field(default_factory=dict)  # the columns that are lagged copies
 
     @property
     def states(self) -> NDArray[np.int64]:
