@@ -10,16 +10,16 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from .data.codes import Bins, Data, Weights, encode
+from .data.codes import Bins, Data, Weights
 from .discovery.independence import TestLike
 from .discovery.orientation import Colliders
 from .discovery.pipeline import fci_steps, learn, repeatable
 from .entropicpc import PaperConstants, entropic_method
-from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph
 from .graphs.knowledge import Knowledge
 from .parallel import Progress
 from .separators import Check
+from .series import Time, encode_rows
 from .validation import Seed
 
 # %% auto #0
@@ -42,6 +42,8 @@ def entropic_fci(
     weights: Weights = None,
     survey_weights: Weights = None,
     groups: Weights = None,
+    time: Time = None,
+    lags: int | None = None,
     bins: Bins = None,
     empty_set_ratio: float = PaperConstants.empty_set_ratio,
     inseparable_ratio: float = PaperConstants.inseparable_ratio,
@@ -67,9 +69,7 @@ def entropic_fci(
     >>> ce.entropic_fci(data.assign(wet=data.rain | data.hose)).kind("rain", "wet")
     'o->'
     """
-    encoded = encode(
-        read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
-    )
+    encoded = encode_rows(data, bins, weights, survey_weights, groups, time, lags)
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
     chosen = entropic_method(
         encoded,

@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .data.codes import Bins, Data, Encoded, Weights, encode
+from .data.codes import Bins, Data, Encoded, Weights
 from commonentropy.discovery.candidates import (
     USUAL_ALPHA,
     Candidate,
@@ -65,7 +65,6 @@ from commonentropy.discovery.weighing import (
     prior_log_odds,
     propose,
 )
-from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph, Setting
 from .graphs.knowledge import Knowledge
 from .information import simpler_entropy
@@ -73,6 +72,7 @@ from .kernels.counting import Measures
 from .latentsearch import PAPER_MAX_CMI, check_betas, check_states, paper_estimate
 from .parallel import Progress, on_threads
 from .separators import CHECKS, Check, CheckedRule, default_alpha, within_budget
+from .series import Time, encode_rows
 from commonentropy.validation import (
     Integers,
     NodePair,
@@ -312,6 +312,8 @@ def entropic_pc(
     weights: Weights = None,
     survey_weights: Weights = None,
     groups: Weights = None,
+    time: Time = None,
+    lags: int | None = None,
     bins: Bins = None,
     empty_set_ratio: float = PaperConstants.empty_set_ratio,
     inseparable_ratio: float = PaperConstants.inseparable_ratio,
@@ -330,7 +332,7 @@ def entropic_pc(
 
     Parameters
     ----------
-    data, knowledge, weights, survey_weights, groups, bins, trust, n_jobs, progress
+    data, knowledge, weights, survey_weights, groups, time, lags, bins, trust, n_jobs, progress
         As for `pc`.
     max_depth : int, optional
         The largest set that a test is given. By default links are proposed by single columns.
@@ -369,9 +371,7 @@ def entropic_pc(
       source kind     target
     0   drug  ---  recovered
     """
-    encoded = encode(
-        read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
-    )
+    encoded = encode_rows(data, bins, weights, survey_weights, groups, time, lags)
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
     scored = method == "auto" if review is None else check_flag("review", review)
     scored &= not callable(test)

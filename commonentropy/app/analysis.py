@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..data.codes import Encoded, encode
+from ..data.codes import Encoded
 from ..data.report import find_column
 from ..discovery.bootstrap import EdgeFrequencies, bootstrap
 from ..discovery.pipeline import fci, pc
@@ -33,6 +33,7 @@ from commonentropy.graphs.causalgraph import (
 from ..graphs.knowledge import Knowledge
 from ..infergraph import infer_graph
 from ..parallel import Progress, progress_steps
+from ..series import encode_rows
 from ..validation import check_choice, check_integer, nearest
 from ..verdicts.link import edge_verdict
 from ..verdicts.verdict import Verdict
@@ -43,8 +44,8 @@ if TYPE_CHECKING:
 # %% ../../nbs/app/01_analysis.ipynb #7d806639
 Options = dict[str, Any]  # keyword arguments, which the function that takes them checks
 READING = list(inspect.signature(read_table).parameters)[1:]
-SAMPLING = ["weights", "survey_weights", "groups"]
-ENCODING = ["bins", *SAMPLING]
+SAMPLING = ["weights", "survey_weights", "groups", "time"]
+ENCODING = ["bins", "lags", *SAMPLING]
 
 
 def parse_options(text: str) -> Options:
@@ -80,13 +81,15 @@ def encoding_for(columns: Sequence[Hashable], options: Options) -> tuple[list[Ha
     "The chosen columns and those that the options need, and the options that apply to them."
     given = only(options, ENCODING)
     needed = [given[name] for name in SAMPLING if pd.api.types.is_scalar(given.get(name, []))]
+    if isinstance(time := given.get("time"), list | tuple) and len(time) <= 2:
+        needed += time  # a date and an hour
     if isinstance(rules := given.get("bins"), Mapping):
         given["bins"] = {name: rule for name, rule in rules.items() if name in columns}
     return list(dict.fromkeys([*columns, *needed])), given
 
 
 def prepare(frame: pd.DataFrame, columns: Sequence[Hashable], options: Options) -> Encoded:
-    "The chosen columns, encoded. A column of weights or groups need not be among them."
+    "The chosen columns, encoded. A column of weights, groups or times need not be among them."
     names = list(frame)
     for name in options["bins"] if isinstance(options.get("bins"), Mapping) else ():
         find_column("bins", name, names)
@@ -96,7 +99,7 @@ def prepare(frame: pd.DataFrame, columns: Sequence[Hashable], options: Options) 
     for name, markers in (options.get("also_missing") or {}).items():
         if name in needed:
             frame[name] = with_missing(frame[name], markers)
-    return encode(frame, **given)
+    return encode_rows(frame, **given)
 
 # %% ../../nbs/app/01_analysis.ipynb #4205e1a5
 def distinct_links(table: Encoded, edges: pd.DataFrame) -> Iterator[tuple[Hashable, Hashable]]:

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..data.codes import Bins, Data, Encoded, Weights, as_frame, encode
+from ..data.codes import Bins, Data, Encoded, Weights, as_frame
 from ..data.report import check_size, counted
 from ..data.sampling import scaled_to_effective_size, split_sample
 from .pipeline import ENCODING_OPTIONS
@@ -28,12 +28,14 @@ from commonentropy.graphs.causalgraph import (
     name_order,
     notice_lines,
     numbered,
+    ordering_of,
     pair_in,
     save_edges,
 )
 from ..graphs.marks import KINDS, mirrored
 from ..parallel import Progress, on_processes, progress_steps
 from ..saving import FilePath
+from ..series import encode_rows
 from commonentropy.validation import (
     Array,
     Integers,
@@ -120,7 +122,7 @@ def learner_and_rows(
     if getattr(learner, "__module__", "").startswith("commonentropy."):
         encoding = {name: options.pop(name) for name in ENCODING_OPTIONS & set(options)}
         quiet = partial(learner, **{"n_jobs": 1, "progress": False, **options})
-        return quiet, sorted_rows(encode(data, **encoding))
+        return quiet, sorted_rows(encode_rows(data, **encoding))
     for name in "survey_weights", "groups":
         if not isinstance(options.get(name), Hashable):
             raise ValueError(f"{name} must name a column when the learner is your own.")
@@ -234,9 +236,8 @@ class EdgeFrequencies:
 
         names = sorted(self.graph.nodes, key=name_order)
         edges = numbered(self.graph, names)
-        return draw_weighted(
-            names, edges, [self.frequency(names[a], names[b]) for a, b, _ in edges], ax
-        )
+        frequencies = [self.frequency(names[a], names[b]) for a, b, _ in edges]
+        return draw_weighted(names, edges, frequencies, ax, ordering_of(self.graph, names))
 
     def to_csv(self, path: FilePath, *, overwrite: bool = False) -> None:
         "Save `edges` for a spreadsheet."
@@ -278,7 +279,7 @@ def bootstrap(
     ----------
     learner : callable
         `pc`, `fci`, `entropic_pc`, `entropic_fci`, or a function from a DataFrame to a
-        `CausalGraph`. Any further `options`, such as `alpha` or `knowledge`, are passed to it.
+        `CausalGraph`. Any further `options`, such as `knowledge` or `lags`, are passed to it.
     data, weights, survey_weights, groups, bins
         As for `pc`. A group is kept or left out whole.
     replace : bool

@@ -71,7 +71,8 @@ def consensus_order(
     graph = orient_by_knowledge(adjacent, known, hidden=False)
     orient_colliders(graph, {triple: margin for triple, margin in margins if margin}, hidden=False)
     marks = complete_essential_graph(graph)[np.ix_(ranking, ranking)]
-    return np.argsort(ranking[causal_order(edges_of(marks), known.tier[ranking])])
+    order = causal_order(edges_of(marks), known.earlier[np.ix_(ranking, ranking)])
+    return np.argsort(ranking[order])
 
 # %% ../../nbs/discovery/15_consensus.ipynb #8d39550e
 DRAWN = "{1} is a collider between {0} and {2} in the consensus of the graphs drawn"

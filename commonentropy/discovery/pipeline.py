@@ -12,7 +12,7 @@ from typing import NamedTuple, ParamSpec
 
 import numpy as np
 
-from ..data.codes import Bins, Data, Encoded, Weights, encode
+from ..data.codes import Bins, Data, Encoded, Weights
 from ..data.report import Report, counted, option
 from .candidates import USUAL_ALPHA, IndependenceRule, Outcome
 from .hidden import orient_pag, second_search
@@ -28,13 +28,13 @@ from .skeleton import Search, Skeleton, find_skeleton
 from .tables import table_scores
 from .trust import trust_of
 from .weighing import arrow_probabilities, score_a_tiny_table
-from ..files.reading import read_if_path
 from ..graphs.causalgraph import CausalGraph, Link, Setting, in_name_order, with_learner
 from ..graphs.evidence import Direction, Evidence, TriedSet, conflicts_in, reasons_in
 from ..graphs.knowledge import Constraints, Knowledge, constraints_of
 from ..graphs.marks import ARROW, Flags, Marks, Orientation, edges_of
 from ..kernels.compiling import compiling_ahead
 from ..parallel import Progress, check_progress
+from ..series import Time, encode_rows
 from ..validation import Array, NodePair, check_choice, check_flag, check_integer
 
 # %% auto #0
@@ -174,9 +174,8 @@ def firm_arrows(tester: Tester, found: Discovery, known: Constraints, evidence: 
 def directions_of(marks: Marks, known: Constraints, firm: Flags) -> dict[NodePair, Direction]:
     "How far to trust the direction of each edge."
     directions: dict[NodePair, Direction] = {}
-    for a, b, _ in edges_of(marks):
-        given = (a, b) in known.required or (b, a) in known.forbidden or known.later[b, a]
-        pair = min(a, b), max(a, b)
+    for a, b, kind in edges_of(marks):
+        pair, given = (min(a, b), max(a, b)), known.gives(a, b, kind)
         label: Direction = "given" if given else "firm" if firm[a, b] else "contested"
         directions[pair] = label if marks[a, b] == ARROW else "unknown"
     return directions
@@ -211,7 +210,7 @@ def learn(
 ) -> CausalGraph:
     "Check the options, take the steps, and name the result."
     tester, hidden, progress = method.rule.tester, steps is fci_steps, check_progress(progress)
-    known = constraints_of(knowledge, tester.names, hidden)
+    known = constraints_of(knowledge, tester.names, hidden, method.table.past)
     depth = None if max_depth is None else check_integer("max_depth", max_depth)
     colliders = method.colliders if colliders is None else colliders
     settings = {**method.settings, "test": "custom" if callable(tester.test) else tester.test}
@@ -237,11 +236,12 @@ def learn(
         evidence,
         probabilities_by_pair(found.links),
         table,
+        _past=table.past,
     )
 
 # %% ../../nbs/discovery/16_pipeline.ipynb #8fef3fc5
 LearnerArguments = ParamSpec("LearnerArguments")
-ENCODING_OPTIONS = {"data", "bins", "weights", "survey_weights", "groups"}
+ENCODING_OPTIONS = {"data", "bins", "weights", "survey_weights", "groups", "time", "lags"}
 
 
 def classical_method(
@@ -286,6 +286,8 @@ def pc(
     weights: Weights = None,
     survey_weights: Weights = None,
     groups: Weights = None,
+    time: Time = None,
+    lags: int | None = None,
     bins: Bins = None,
     trust: bool = True,
     n_jobs: int | None = -1,
@@ -307,7 +309,7 @@ def pc(
     max_depth : int, optional
         The largest separating set to try. By default there is no limit.
     knowledge : Knowledge, optional
-        Tiers, roots, sinks, and required and forbidden edges.
+        What comes first, and required and forbidden edges.
     colliders : "auto", "separating-set", "majority" or "conservative"
         How an unshielded triple is judged: by testing its separating set with and without the
         middle node, by that set alone, or by a majority or all of the sets that separate.
@@ -317,6 +319,11 @@ def pc(
         Sampling weights, of any scale. Each row is still one observation.
     groups : column name or array, optional
         Which rows belong together, such as those of one person or school.
+    time : column name, [date, hour] or array, optional
+        When each row was seen. The rows are then a series, or with `groups` a panel.
+    lags : int, optional
+        How many steps back a cause may lie; 1 if only `time` is given. The graph gets nodes such
+        as "x[t-1]". Without `time`, the rows must be in order and have no gaps.
     bins : int, rule or dict of them by column, optional
         How continuous columns are cut into categories.
     trust : bool
@@ -335,9 +342,7 @@ def pc(
     0   hose  -->    wet
     1   rain  -->    wet
     """
-    encoded = encode(
-        read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
-    )
+    encoded = encode_rows(data, bins, weights, survey_weights, groups, time, lags)
     return learn(
         classical_method(encoded, test, alpha, colliders, n_jobs),
         pc_steps,
@@ -363,6 +368,8 @@ def fci(
     weights: Weights = None,
     survey_weights: Weights = None,
     groups: Weights = None,
+    time: Time = None,
+    lags: int | None = None,
     bins: Bins = None,
     trust: bool = True,
     n_jobs: int | None = -1,
@@ -387,9 +394,7 @@ def fci(
     >>> ce.fci(data.assign(wet=data.rain | data.hose)).kind("rain", "wet")
     'o->'
     """
-    encoded = encode(
-        read_if_path(data), bins=bins, weights=weights, survey_weights=survey_weights, groups=groups
-    )
+    encoded = encode_rows(data, bins, weights, survey_weights, groups, time, lags)
     return learn(
         classical_method(encoded, test, alpha, colliders, n_jobs),
         fci_steps,

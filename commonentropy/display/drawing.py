@@ -10,7 +10,7 @@ import base64
 import io
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 from unicodedata import bidirectional
@@ -21,22 +21,24 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.textpath import TextToPath
 
-from .layout import STUB, Layout, arrange
+from .layout import STUB, Layout, arrange, flow_of
 from .plots import BLUE, GREEN, GREY, ORANGE, RED, axes, label, theme, themed
 from .text import Html, tag
-from ..validation import Array, Edge, NodePair
+from ..validation import Array, Edge, Lag, NodePair
 
 # %% ../../nbs/display/04_drawing.ipynb #92278158
 Size = tuple[float, float]
 FONT_SIZE = 10.0
 PAGE = (720.0, 560.0)  # points that a notebook shows without shrinking
 INK, PAPER = "#30343b", "#eef3f8"
+FAINT = 0.45  # the share of its colour that a faint edge keeps; set by eye
 
 
 class Style(NamedTuple):
@@ -45,7 +47,13 @@ class Style(NamedTuple):
     colour: str = INK
     width: float = 1.1
     dashed: bool = False
-    hollow: bool = False  # its arrowheads are only outlined
+    faint: bool = False  # it is paler, and its arrowheads are only outlined
+
+    @property
+    def shade(self) -> str:
+        "The colour, mixed with white if the edge is faint."
+        share = FAINT if self.faint else 1.0
+        return to_hex(tuple(1 - share * (1 - np.array(to_rgb(self.colour)))))
 
 # %% ../../nbs/display/04_drawing.ipynb #14dc12e6
 def has_glyph(font_file: str, character: str) -> bool:
@@ -128,13 +136,13 @@ def draw_mark(ax: Axes, tip: Array, outward: Array, mark: str, style: Style) -> 
     "Draw the mark that touches a box at `tip`; return where the line should stop."
     if mark in "<>":
         base, side = tip + (STUB - 0.5) * outward, (3.2 + 0.45 * style.width) * outward[::-1]
-        fill, outline = ("white", 0.9) if style.hollow else (style.colour, 0)
+        fill, outline = ("white", 0.9) if style.faint else (style.shade, 0)
         corners = [tip, base + side, base - side]
-        ax.add_artist(Polygon(corners, fc=fill, ec=style.colour, lw=outline, zorder=3))
+        ax.add_artist(Polygon(corners, fc=fill, ec=style.shade, lw=outline, zorder=3))
         return np.asarray(base - outward)
     if mark == "o":
         x, y = tip + 4.2 * outward
-        ax.add_artist(Circle((x, y), 3.3, fc="white", ec=style.colour, lw=1.1, zorder=3))
+        ax.add_artist(Circle((x, y), 3.3, fc="white", ec=style.shade, lw=1.1, zorder=3))
         return np.asarray(tip + 7.5 * outward)
     return tip
 
@@ -147,7 +155,7 @@ def draw_edge(ax: Axes, route: Array, kind: str, style: Style) -> PathPatch:
         end[:2] = draw_mark(ax, end[0].copy(), outward, mark, style)
     path = Path(route, [Path.MOVETO] + [Path.CURVE4] * (len(route) - 1))
     dashes = (0, (3, 1.6)) if style.dashed else "solid"
-    line = PathPatch(path, fill=False, ec=style.colour, lw=style.width, ls=dashes, zorder=2)
+    line = PathPatch(path, fill=False, ec=style.shade, lw=style.width, ls=dashes, zorder=2)
     ax.add_artist(line)
     return line
 
@@ -198,9 +206,9 @@ def size_of_key(key: Mapping[str, Style], caption: Sequence[str]) -> Size:
 
 def add_key(ax: Axes, key: Mapping[str, Style], caption: Sequence[str]) -> None:
     "Say, under the graph, what each style of edge means."
-    lines = [Line2D([], [], color=style.colour, lw=style.width) for style in key.values()]
+    lines = [Line2D([], [], color=style.shade, lw=style.width) for style in key.values()]
     for line, style in zip(lines, key.values(), strict=True):
-        line.set(ls="--" if style.dashed else "-", marker=">" if style.hollow else "", mfc="white")
+        line.set(ls="--" if style.dashed else "-", marker=">" if style.faint else "", mfc="white")
     tight = {"borderpad": 0, "columnspacing": 1, "handlelength": 1.6, "handletextpad": 0.5}
     text = {"fontsize": KEY_FONT_SIZE, "title": "\n".join(caption), "title_fontsize": KEY_FONT_SIZE}
     legend = ax.legend(
@@ -208,7 +216,77 @@ def add_key(ax: Axes, key: Mapping[str, Style], caption: Sequence[str]) -> None:
     )
     legend.get_title().set_multialignment("center")
 
+# %% ../../nbs/display/04_drawing.ipynb #2f552184
+class Ordering(NamedTuple):
+    "What is known of the order of a graph's nodes."
+
+    faint: Collection[NodePair] = ()
+    past: Mapping[int, Lag] = {}
+
+
+ALL_GIVEN = Ordering()
+ORDER_KEY = {"direction given": Style(), "direction suggested or open": Style(faint=True)}
+
+# %% ../../nbs/display/04_drawing.ipynb #71e7ab32
+OWN_PAST = "↺"
+
+
+class Picture(NamedTuple):
+    "What is drawn. The texts after the first `n_boxes` are lags, and have no box."
+
+    texts: list[str]
+    n_boxes: int
+    styles: dict[Edge, Style]
+    layout_edges: list[Edge]
+
+
+def box_text(name: object, own_lags: Sequence[int]) -> str:
+    "A column's name, and under it the lags at which it follows its own past."
+    lags = ", ".join(map(str, sorted(own_lags)))
+    return f"{wrapped(name)}\n{OWN_PAST} {lags}" if lags else wrapped(name)
+
+# %% ../../nbs/display/04_drawing.ipynb #c87908cc
+def folded(
+    names: Sequence[object],
+    styles: Mapping[Edge, Style],
+    layout_edges: Sequence[Edge],
+    past: Mapping[int, Lag],
+) -> Picture:
+    "The picture of these edges, in which lagged nodes are one with their columns."
+    box = {node: i for i, node in enumerate(n for n in range(len(names)) if n not in past)}
+    own = [(b, past[a][1]) for a, b, _ in styles if a in past and past[a][0] == b]
+    texts = [box_text(names[node], [lag for b, lag in own if b == node]) for node in box]
+    shown = {(box[a], box[b], kind): s for (a, b, kind), s in styles.items() if a in box}
+    laid_out = [(box[a], box[b], kind) for a, b, kind in layout_edges if a in box]
+
+    lagged = sorted({edge for edge in layout_edges if edge[0] in past})
+    ends = {(a, b, kind): (box[past[a][0]], box[b]) for a, b, kind in lagged if past[a][0] != b}
+    flow = flow_of(len(box), [*ends.values(), *((a, b) for a, b, _ in laid_out)], [])
+    for (a, b, kind), (cause, effect) in ends.items():
+        middle = len(texts)
+        texts.append(f"lag {past[a][1]}" if (a, b, kind) in styles else "")
+        above, below = (cause, effect) if flow.has_edge(cause, effect) else (effect, cause)
+        laid_out += [(above, middle, "-->"), (middle, below, "-->")]
+        if style := styles.get((a, b, kind)):
+            shown[cause, middle, kind[0] + "--"] = shown[middle, effect, "--" + kind[2]] = style
+    return Picture(texts, len(box), shown, laid_out)
+
 # %% ../../nbs/display/04_drawing.ipynb #f4409635
+def draw_box(ax: Axes, layout: Layout, node: int, fill: str) -> None:
+    "Draw the box of a node."
+    (x, y), (width, height) = layout.centres[node], layout.sizes[node]
+    corner, shape = (x - width / 2, y - height / 2), "round,pad=0,rounding_size=4"
+    ax.add_artist(FancyBboxPatch(corner, width, height, shape, fc=fill, ec="0.55"))
+
+
+def edge_styles(
+    edges: Sequence[Edge], styles: Mapping[NodePair, Style], faint: Collection[NodePair]
+) -> dict[Edge, Style]:
+    "The style of each edge."
+    chosen = {(a, b, k): styles.get((a, b)) or styles.get((b, a)) or Style() for a, b, k in edges}
+    return {edge: style._replace(faint=edge[:2] in faint) for edge, style in chosen.items()}
+
+# %% ../../nbs/display/04_drawing.ipynb #29d1bdbd
 @themed
 def draw_graph(
     names: Sequence[object],
@@ -220,25 +298,29 @@ def draw_graph(
     fills: Mapping[int, str] | None = None,
     key: Mapping[str, Style] | None = None,
     caption: Sequence[str] = (),
+    order: Ordering = ALL_GIVEN,
 ) -> Axes:
     "Draw named boxes and their edges; `styles` and `fills` single some out, as `key` explains."
-    blocks, room = [wrapped(name) for name in names], room_in(ax)
-    font = font_for(blocks)
-    sizes = np.array([box_size(block, font) for block in blocks])
-    layout = layout_for(sizes, layout_edges or edges, room)
-    ax, texts, lines = canvas(ax, layout.extent, room, size_of_key(key or {}, caption)), [], []
-    for node, ((x, y), (w, h)) in enumerate(zip(layout.centres, layout.sizes, strict=True)):
-        shape, fill = "round,pad=0,rounding_size=4", (fills or {}).get(node, PAPER)
-        ax.add_artist(FancyBboxPatch((x - w / 2, y - h / 2), w, h, shape, fc=fill, ec="0.55"))
-        texts.append(ax.text(x, y, blocks[node], font=font, color=INK, ha="center", va="center"))
+    styled, room = edge_styles(edges, styles or {}, order.faint), room_in(ax)
+    picture = folded(names, styled, layout_edges or edges, order.past)
+    key = {**(ORDER_KEY if order.faint else {}), **(key or {})}
+    if order.past:
+        caption = [*caption, f"{OWN_PAST}: the lags at which a column follows its own past."]
+    font = font_for(picture.texts)
+    sizes = np.array([box_size(text, font) for text in picture.texts])
+    layout = layout_for(sizes, picture.layout_edges, room)
+    ax, texts, lines = canvas(ax, layout.extent, room, size_of_key(key, caption)), [], []
+    for node, (text, (x, y)) in enumerate(zip(picture.texts, layout.centres, strict=True)):
+        if node < picture.n_boxes:
+            draw_box(ax, layout, node, (fills or {}).get(node, PAPER))
+        texts.append(ax.text(x, y, text, font=font, color=INK, ha="center", va="center"))
         texts[-1].set(in_layout=False, linespacing=1.2)
-    for a, b, kind in edges:
+    for (a, b, kind), style in picture.styles.items():
         route = layout.routes[a, b] if (a, b) in layout.routes else layout.routes[b, a][::-1]
-        style = (styles or {}).get((a, b)) or (styles or {}).get((b, a)) or Style()
         lines.append((draw_edge(ax, route, kind, style), style.width))
     ax.add_artist(Fit(ax, texts, lines))
     if key or caption:
-        add_key(ax, key or {}, caption)
+        add_key(ax, key, caption)
     return ax
 
 # %% ../../nbs/display/04_drawing.ipynb #84050e31
@@ -258,6 +340,7 @@ def draw_against(
     others: Sequence[Edge],
     ax: Axes | None = None,
     caption: Sequence[str] = (),
+    order: Ordering = ALL_GIVEN,
 ) -> Axes:
     "Draw `edges` on a layout shared with `others`, and mark where they differ."
     theirs = {frozenset(edge[:2]): ends_of(edge) for edge in others}
@@ -267,8 +350,9 @@ def draw_against(
         if theirs.get(frozenset(edge[:2])) != ends_of(edge)
     }
     key = {"only in this graph": ONLY_HERE, "directed differently": OTHER_MARKS}
+    both = [*edges, *others]
     return draw_graph(
-        names, edges, ax=ax, layout_edges=[*edges, *others], styles=styles, key=key, caption=caption
+        names, edges, ax=ax, layout_edges=both, styles=styles, key=key, caption=caption, order=order
     )
 
 # %% ../../nbs/display/04_drawing.ipynb #7c2dcd4e
@@ -312,12 +396,16 @@ def plot_shares(pairs: Sequence[tuple[object, object]], shares: Array, ax: Axes 
     return ax
 
 # %% ../../nbs/display/04_drawing.ipynb #1a0807e8
-STEPS = {0.9: Style(INK, 2.2), 0.5: Style(INK, 1.0), 0.0: Style(GREY, 1.0, dashed=True)}
+STEPS = {0.9: Style(INK, 2.2), 0.5: Style(INK, 1.0), 0.0: Style(INK, 1.0, dashed=True)}
 
 
 @themed
 def draw_weighted(
-    names: Sequence[object], edges: Sequence[Edge], frequencies: Sequence[float], ax: Axes | None
+    names: Sequence[object],
+    edges: Sequence[Edge],
+    frequencies: Sequence[float],
+    ax: Axes | None,
+    order: Ordering = ALL_GIVEN,
 ) -> Axes:
     "The graph, with each edge drawn more boldly the more often it appeared."
     styles = {
@@ -325,4 +413,4 @@ def draw_weighted(
         for edge, frequency in zip(edges, frequencies, strict=True)
     }
     key = dict(zip(["in 90% or more", "50–90%", "under 50%"], STEPS.values(), strict=True))
-    return draw_graph(names, edges, ax=ax, styles=styles, key=key)
+    return draw_graph(names, edges, ax=ax, styles=styles, key=key, order=order)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import combinations, compress
@@ -20,11 +20,13 @@ from numpy.typing import NDArray
 
 from ..data.codes import Data, Encoded
 from ..data.report import Note, Report, counted, find_column, option, summary_lines
+from ..directions import Question, best_question, question_text
 from ..display.text import html_summary, html_table, save_csv
 from commonentropy.graphs.evidence import (
     Evidence,
     Explanation,
     Trust,
+    direction_word,
     explain_pair,
     least_strength_drawn,
     line_width,
@@ -39,21 +41,30 @@ from commonentropy.graphs.formats import (
     dump_probabilities,
     load_evidence,
     load_name,
+    load_past,
     load_probabilities,
     save_if_asked,
 )
-from .knowledge import Knowledge, is_collection, knowledge_notices, tier_of_each
+from commonentropy.graphs.knowledge import (
+    Constraints,
+    Knowledge,
+    constraints_of,
+    is_collection,
+    knowledge_notices,
+    known_order,
+    read_names,
+)
 from .marks import KINDS, Marks, kind_of, marks_of, mirrored
 from .meek import causal_order
 from ..saving import FilePath
-from ..validation import Edge, NodePair, check_choice, check_flag, check_number
+from ..validation import Edge, Lag, NodePair, check_choice, check_flag, check_number
 
 if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
 
     from commonentropy.app.workbench import GraphWidget
-    from commonentropy.display.drawing import Style
+    from commonentropy.display.drawing import Ordering, Style
 
 # %% auto #0
 __all__ = ['CausalGraph']
@@ -102,10 +113,26 @@ def edge_trust(graph: CausalGraph, link: Link) -> Trust:
     pair = min(link.a, link.b), max(link.a, link.b)
     if pair in graph._evidence.trust:
         return graph._evidence.trust[pair]
-    if ">" in link.kind and graph.n_samples is None:
+    if ">" in link.kind and (graph.n_samples is None or graph._known.gives(*link[:3])):
         return Trust(direction="given")
     contested = ">" in link.kind and pair in graph._evidence.conflicts
     return Trust(direction="contested" if contested else "unknown")
+
+
+def is_suggested(graph: CausalGraph, link: Link) -> bool:
+    "Whether the edge has an arrowhead that only the data chose."
+    return ">" in link.kind and edge_trust(graph, link).direction != "given"
+
+
+def open_links(graph: CausalGraph, known: Constraints) -> list[Link]:
+    "The links whose order neither this knowledge nor the graph's author gave, strongest first."
+    by_hand = graph.n_samples is None
+    return [
+        link
+        for link in strongest_first(graph)
+        if not (known.directs(link.a, link.b) or known.directs(link.b, link.a))
+        and not (by_hand and ">" in link.kind)
+    ]
 
 
 def strongest_first(graph: CausalGraph) -> list[Link]:
@@ -178,7 +205,7 @@ def new_colliders(dag: nx.DiGraph[Hashable]) -> list[tuple[Hashable, Hashable, H
     ]
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #0b6e5b6a
-FORMAT, VERSION = "commonentropy.CausalGraph", 3
+FORMAT, VERSION = "commonentropy.CausalGraph", 4
 
 
 def dump_graph(graph: CausalGraph) -> str:
@@ -193,10 +220,11 @@ def dump_graph(graph: CausalGraph) -> str:
         "edges": graph.links,
         "knowledge": {
             key: [[dump_name(name) for name in group] for group in getattr(graph.knowledge, key)]
-            for key in ("tiers", "required", "forbidden")
+            for key in ("tiers", "required", "forbidden", "before")
         },
         "roots": [dump_name(name) for name in graph.knowledge.roots],
         "sinks": [dump_name(name) for name in graph.knowledge.sinks],
+        "lagged": [[node, *lag] for node, lag in graph._past.items()],
         "report": [[note.kind, dump_name(note.column), note.message] for note in graph.report],
         "search_notices": graph._search_notices,
         "evidence": dump_evidence(graph._evidence),
@@ -221,16 +249,16 @@ def graph_from_stored(stored: Json) -> CausalGraph:
     how = stored["method"], dict(stored["settings"]), stored["n_samples"], knowledge
     found = tuple(stored["search_notices"]), load_evidence(stored["evidence"])
     probabilities = load_probabilities(stored.get("probabilities"), len(nodes))
-    return CausalGraph(nodes, links, *how, Report(tuple(notes)), *found, probabilities)
+    past = load_past(stored.get("lagged", []), len(nodes))
+    return CausalGraph(nodes, links, *how, Report(tuple(notes)), *found, probabilities, _past=past)
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #8c067040
 def style_of(trust: Trust, strongest: float) -> Style:
     "How an edge with this trust is drawn."
     from commonentropy.display.drawing import INK, Style
-    from commonentropy.display.plots import BLUE, ORANGE
+    from commonentropy.display.plots import ORANGE
 
-    colour = ORANGE if trust.caveat else BLUE if trust.direction == "given" else INK
-    style = Style(colour, dashed=trust.support == "doubtful", hollow=trust.direction == "contested")
+    style = Style(ORANGE if trust.caveat else INK, dashed=trust.support == "doubtful")
     if trust.strength is None:
         return style
     return style._replace(width=line_width(trust.strength, strongest))
@@ -241,15 +269,11 @@ def key_for(trusts: Sequence[Trust], strongest: float) -> dict[str, Style]:
     examples = {
         f"{strongest:.2g} bits": Trust(strength=strongest),
         "link doubtful": Trust(support="doubtful"),
-        "direction given": Trust(direction="given"),
-        "direction contested": Trust(direction="contested"),
         "has a caveat": Trust(caveat="any"),
     }
     used = [
         strongest > 0,
         any(trust.support == "doubtful" for trust in trusts),
-        any(trust.direction == "given" for trust in trusts),
-        any(trust.direction == "contested" for trust in trusts),
         any(trust.caveat for trust in trusts),
     ]
     return {text: style_of(examples[text], strongest) for text in compress(examples, used)}
@@ -257,8 +281,10 @@ def key_for(trusts: Sequence[Trust], strongest: float) -> dict[str, Style]:
 # %% ../../nbs/graphs/07_causalgraph.ipynb #b8454c41
 def default_min_strength(graph: CausalGraph) -> float:
     "The strength from which this graph's edges are drawn, unless the user says otherwise."
-    strengths = [trust.strength or 0.0 for trust in graph._evidence.trust.values()]
-    return least_strength_drawn(strengths, len(graph.nodes))
+    own_past = {(column, node) for node, (column, _) in graph._past.items()}  # these need no line
+    trusts = (trust for pair, trust in graph._evidence.trust.items() if pair not in own_past)
+    strengths = [trust.strength or 0.0 for trust in trusts]
+    return least_strength_drawn(strengths, len(graph.nodes) - len(graph._past))
 
 
 def links_drawn(graph: CausalGraph, min_strength: float) -> list[Link]:
@@ -274,8 +300,8 @@ def caption_for(graph: CausalGraph, min_strength: float) -> list[str]:
         edges = f"{n_left_out:,} of {counted(len(graph.links), 'edge')}"
         remedy = option("min_strength", 0)
         lines.append(f"Left out: {edges}, under {min_strength:.2g} bits. See all with {remedy}.")
-    if graph._evidence.trust and any(">" in link.kind for link in drawn):
-        lines.append("An arrow is a hypothesis.")
+    if any(is_suggested(graph, link) for link in drawn):
+        lines.append("An arrow that only the data suggest is often wrong.")
     return lines
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #d350b8d4
@@ -283,6 +309,17 @@ def numbered(graph: CausalGraph, names: Sequence[Hashable]) -> list[Edge]:
     "The graph's edges, with each node numbered by its place in `names`."
     place = [names.index(node) for node in graph.nodes]
     return [(place[a], place[b], kind) for a, b, kind, _, _ in graph.links]
+
+
+def ordering_of(graph: CausalGraph, names: Sequence[Hashable]) -> Ordering:
+    "What is known of the graph's order, with each node numbered by its place in `names`."
+    from commonentropy.display.drawing import Ordering
+
+    learned = [] if graph.n_samples is None else graph.links
+    not_given = (link for link in learned if edge_trust(graph, link).direction != "given")
+    faint = {(a, b) for a, b, _ in numbered(only_links(graph, not_given), names)}
+    lagged = graph.lagged.items()
+    return Ordering(faint, {names.index(n): (names.index(of), lag) for n, (of, lag) in lagged})
 
 
 def only_links(graph: CausalGraph, links: Iterable[Link]) -> CausalGraph:
@@ -308,7 +345,10 @@ def plot_difference(
     )
     n_left_out = len(graph.links) - len(ours)
     caption = [f"Left out: {counted(n_left_out, 'weak edge')}."] if n_left_out else []
-    return draw_against(names, ours, theirs, ax, caption)
+    order = ordering_of(graph, names)
+    if graph.lagged != against.lagged:
+        order = order._replace(past={})  # the lagged nodes are then drawn as any others
+    return draw_against(names, ours, theirs, ax, caption, order)
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #c919850a
 EDGE_MEANINGS = {
@@ -330,14 +370,11 @@ def key_line(graph: CausalGraph) -> list[str]:
 
 
 def knowledge_hint(graph: CausalGraph) -> list[str]:
-    "The advice to give roots and tiers, if the graph was learned without any."
-    known = graph.knowledge
-    if known.tiers or known.roots or known.sinks or not graph.links or graph.n_samples is None:
+    "How many links of a learned graph are open, and the question that would settle most."
+    if graph.n_samples is None or (question := graph.next_question()) is None:
         return []
-    return [
-        "hint: directions from data alone are often wrong; give your Knowledge of the columns "
-        f"that nothing causes ({option('roots')}) and of their order in time ({option('tiers')})"
-    ]
+    n_open, n_links = len(open_links(graph, graph._known)), counted(len(graph.links), "link")
+    return [f"question: the order of {n_open:,} of {n_links} is open. {question_text(question)}"]
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #73761aac
 def title_of(graph: CausalGraph) -> str:
@@ -414,6 +451,7 @@ class CausalGraph:
     _probabilities: dict[NodePair, float] | None = field(default=None, hash=False)
     _data: Encoded | None = field(default=None, compare=False)
     _learn_again: Callable[..., CausalGraph] | None = field(default=None, compare=False)
+    _past: Mapping[int, Lag] = field(default_factory=dict, hash=False)
 
     @staticmethod
     def from_edges(
@@ -448,7 +486,7 @@ class CausalGraph:
             ) from None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise ValueError("This is not a saved graph: give a file that to_json wrote.")
-        if (version := stored.get("version")) not in (1, 2, VERSION):
+        if (version := stored.get("version")) not in (1, 2, 3, VERSION):
             raise ValueError(f"The graph has format version {version!r}: upgrade commonentropy.")
         try:
             return graph_from_stored(stored)
@@ -459,6 +497,15 @@ class CausalGraph:
     def links(self) -> tuple[Link, ...]:
         "The rows of `edges` as named tuples, whose ends `a` and `b` are positions in `nodes`."
         return self._links
+
+    @property
+    def lagged(self) -> dict[Hashable, tuple[Hashable, int]]:
+        "For each node of a series such as 'x[t-2]', its column and its lag: ('x', 2)."
+        return {self.nodes[i]: (self.nodes[of], lag) for i, (of, lag) in self._past.items()}
+
+    @cached_property
+    def _known(self) -> Constraints:
+        return constraints_of(self.knowledge, self.nodes, past=self._past)
 
     @cached_property
     def _marks(self) -> Marks:
@@ -508,12 +555,24 @@ class CausalGraph:
         """Each edge with how far to trust it, the strongest first.
 
         `strength` is in bits. `support` is "firm" if the data show the link, and "doubtful" if it
-        merely could not be refuted. `direction` is "given", "firm", "contested" or "unknown".
+        merely could not be refuted. `direction` is "given" by you or by time, or "unknown" if
+        there is no arrow. An arrow that the data suggest is "firm" or "contested" *if nothing is
+        hidden*; on real tables both are often wrong.
         `caveat` says if something else, such as missing values, may explain the edge.
         `probability` is the link's entry in `probabilities`.
         """
         table = edges_with_trust(self).drop(columns=["p_value", "rows"])
         return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
+
+    def next_question(self, skip: Iterable[Hashable] | Hashable = ()) -> Question | None:
+        """The `column` with the most links of open order, and those `neighbours`; or None.
+
+        Say which neighbours come before it and which after, in `Knowledge(before=...)`, and learn
+        the graph again. The columns in `skip` are not asked about.
+        """
+        skipped = [find_column("skip", name, self.nodes) for name in read_names("skip", skip)]
+        pairs = [(self.nodes[k.a], self.nodes[k.b]) for k in open_links(self, self._known)]
+        return best_question(pairs, [self.nodes[i] for i in skipped])
 
     def kind(self, a: Hashable, b: Hashable) -> str | None:
         "The edge as read from `a` to `b`, such as '-->' or '<--'; None if there is none."
@@ -583,7 +642,7 @@ class CausalGraph:
                 "The graph has edges that may come from selection, which no DAG shows."
             )
         names = sorted(self.nodes, key=name_order)
-        order = causal_order(numbered(self, names), tier_of_each(self.knowledge, names))
+        order = causal_order(numbered(self, names), known_order(self.knowledge, names))
         rank = {names[node]: place for place, node in enumerate(order)}
         dag: nx.DiGraph[Hashable] = nx.DiGraph(chosen=[], hidden=[])
         dag.add_nodes_from(self.nodes)
@@ -641,13 +700,11 @@ class CausalGraph:
             return plot_difference(self, against, min_strength, ax)
         names, drawn = sorted(self.nodes, key=name_order), links_drawn(self, min_strength)
         edges, caption = numbered(only_links(self, drawn), names), caption_for(self, min_strength)
-        if not self._evidence.trust:
-            return draw_graph(names, edges, ax=ax)
         trusts = [edge_trust(self, link) for link in drawn]
         strongest = max((trust.strength or 0 for trust in trusts), default=0)
         styles = {e[:2]: style_of(trust, strongest) for e, trust in zip(edges, trusts, strict=True)}
-        key = key_for(trusts, strongest)
-        return draw_graph(names, edges, ax=ax, styles=styles, key=key, caption=caption)
+        key, order = key_for(trusts, strongest), ordering_of(self, names)
+        return draw_graph(names, edges, ax=ax, styles=styles, key=key, caption=caption, order=order)
 
     def widget(self) -> GraphWidget:
         """The graph in a notebook, to drag, question, give knowledge to and learn again.
@@ -667,7 +724,7 @@ class CausalGraph:
         if len(links) > MAX_EDGES_PRINTED:
             links = links[: MAX_EDGES_PRINTED - 1]
         lines = [f"  {self.nodes[link.a]} {link.kind} {self.nodes[link.b]}" for link in links]
-        if self._evidence.trust:
+        if self._evidence.trust or self.n_samples is not None:
             width = min(max(map(len, lines), default=0), 50)
             trusts = (trust_text(edge_trust(self, link)) for link in links)
             lines = [f"{line:<{width}}  {trust}" for line, trust in zip(lines, trusts, strict=True)]
@@ -678,10 +735,15 @@ class CausalGraph:
     def _repr_html_(self) -> str:
         "A picture with its title and notices, or a table if the graph is very large."
         n_drawn = len(links_drawn(self, default_min_strength(self)))
-        if 0 < len(self.nodes) <= MAX_NODES_PICTURED and n_drawn <= MAX_EDGES_PICTURED:
+        if (
+            0 < len(self.nodes) - len(self._past) <= MAX_NODES_PICTURED
+            and n_drawn <= MAX_EDGES_PICTURED
+        ):
             from commonentropy.display.drawing import html_picture
 
             body = html_picture(self.plot(), "A causal graph; its edges are listed by summary()")
         else:
-            body = html_table(self.summary(), max_rows=MAX_EDGES_PRINTED // 2)
+            edges = self.summary()
+            edges["direction"] = edges.direction.map(direction_word)
+            body = html_table(edges, max_rows=MAX_EDGES_PRINTED // 2)
         return html_summary(title_of(self)) + body + html_summary("", footnotes(self))

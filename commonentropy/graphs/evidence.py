@@ -34,12 +34,17 @@ class Trust(NamedTuple):
     caveat: str = ""
 
 
+def direction_word(direction: str) -> str:
+    "A direction as the reader is told it: given, suggested or unknown."
+    return "suggested" if direction in ("firm", "contested") else direction
+
+
 def trust_text(trust: Trust) -> str:
     "What was measured of an edge, in a few words."
     strength = [] if trust.strength is None else [f"{trust.strength:.3f} bits"]
     support = [] if trust.support is None else [f"link {trust.support}"]
     caveat = f"; {trust.caveat}" if trust.caveat else ""
-    return ", ".join([*strength, *support, f"direction {trust.direction}"]) + caveat
+    return ", ".join([*strength, *support, f"direction {direction_word(trust.direction)}"]) + caveat
 
 # %% ../../nbs/graphs/05_evidence.ipynb #c44e5296
 THINNEST, THICKEST = 0.6, 3.6

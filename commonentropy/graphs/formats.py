@@ -18,7 +18,7 @@ import pandas as pd
 
 from .evidence import Direction, Evidence, Support, TriedSet, Trust, line_width
 from ..saving import FilePath, save_bytes
-from ..validation import Edge, NodePair
+from ..validation import Edge, Lag, NodePair
 
 # %% ../../nbs/graphs/06_formats.ipynb #e804b33d
 Json: TypeAlias = Any  # what the json module reads and writes
@@ -114,6 +114,15 @@ def load_probabilities(stored: Json, n_nodes: int) -> dict[NodePair, float] | No
         raise ValueError("a probability is not that of a link")
     return None if stored is None else {(a, b): p for a, b, p in stored}
 
+
+def load_past(stored: Json, n_nodes: int) -> dict[int, Lag]:
+    "The lagged nodes of a series, each of which follows its column."
+    past = {node: (column, lag) for node, column, lag in stored}
+    for node, (column, lag) in past.items():
+        if node not in range(n_nodes) or column not in range(node) or column in past or lag < 1:
+            raise ValueError("a lagged node is not the past of a column")
+    return past
+
 # %% ../../nbs/graphs/06_formats.ipynb #b902247e
 def identifiers(names: Sequence[Hashable]) -> list[str]:
     "The names as distinct quoted strings."
@@ -135,9 +144,11 @@ def dot_string(text: object) -> str:
 
 def dot_attributes(kind: str, trust: Trust, strongest: float) -> str:
     "The marks and the trust of one edge."
-    head = "onormal" if trust.direction == "contested" else "normal"
+    head = "normal" if trust.direction == "given" else "onormal"
     marks = {"-": "none", "o": "odot", "<": head, ">": head}
     attributes = {"arrowtail": marks[kind[0]], "arrowhead": marks[kind[2]]}
+    if head == "onormal" and ">" in kind:
+        attributes["color"] = "gray60"
     if trust.strength is not None:
         attributes["penwidth"] = f"{line_width(trust.strength, strongest):.2f}"
         attributes["strength"] = f"{trust.strength:.6f}"

@@ -15,6 +15,7 @@ from commonentropy.graphs.marks import (
     CIRCLE,
     TAIL,
     Claim,
+    Flags,
     Marks,
     Orientation,
     arrow,
@@ -23,7 +24,7 @@ from commonentropy.graphs.marks import (
     mirrored,
     propagate,
 )
-from ..validation import Array, Edge
+from ..validation import Edge
 
 # %% ../../nbs/graphs/03_meek.ipynb #8c987220
 def meek_rule_1(graph: Orientation) -> Iterator[Claim]:
@@ -84,9 +85,9 @@ def essential_marks(n_nodes: int, arrows: list[tuple[int, int]]) -> Marks:
     return complete_essential_graph(graph)
 
 # %% ../../nbs/graphs/03_meek.ipynb #62935ead
-def causal_order(edges: Sequence[Edge], tier: Array) -> list[int]:
+def causal_order(edges: Sequence[Edge], earlier: Flags) -> list[int]:
     "The nodes, causes first, in an order that follows the arrows and adds the fewest colliders."
-    kinds: list[dict[int, str]] = [{} for _ in tier]  # kinds[a][b] reads from a to b
+    kinds: list[dict[int, str]] = [{} for _ in earlier]  # kinds[a][b] reads from a to b
     for a, b, kind in edges:
         kinds[a][b], kinds[b][a] = kind, mirrored(kind)
 
@@ -97,18 +98,19 @@ def causal_order(edges: Sequence[Edge], tier: Array) -> list[int]:
         apart = [{a, b} for a, b in combinations(around, 2) if b not in kinds[a]]
         return list(around.values()).count("o->"), sum(bool(pair & open_ends) for pair in apart)
 
-    remaining, order = list(range(len(tier))), []
+    remaining, order = list(range(len(earlier))), []
+    n_later = earlier.sum(axis=1)  # among the nodes that remain
     while remaining:
-        latest = np.nanmax(tier[remaining], initial=0)
         childless = [n for n in reversed(remaining) if not {"-->", "--o"} & set(kinds[n].values())]
-        candidates = [node for node in childless if not tier[node] < latest]
-        if not candidates:
-            raise ValueError("No DAG has these arrows: they form a cycle, or go against the tiers.")
+        if not childless:
+            raise ValueError("No DAG has these arrows: they form a cycle.")
+        candidates = [node for node in childless if not n_later[node]] or childless
         free = (node for node in candidates if cost_if_last(node) == (0, 0))
         last = next(free, None)
         last = min(candidates, key=cost_if_last) if last is None else last
         for other in kinds[last]:
             del kinds[other][last]
         remaining.remove(last)
+        n_later -= earlier[:, last]
         order.append(last)
     return order[::-1]
