@@ -51,21 +51,25 @@ from .data.binning import check_rule
 from .data.codes import Encoded
 from commonentropy.data.report import (
     as_argument,
+    brief,
     by_urgency,
     counted,
     find_column,
     options_spelled,
 )
 from .datasets import load_adult
+from .directions import MOST_NAMED
 from .files.reading import read_table
 from commonentropy.graphs.causalgraph import (
+    CausalGraph,
     caption_for,
     default_min_strength,
     key_line,
-    knowledge_hint,
+    open_text,
     search_lines,
     title_of,
 )
+from .graphs.evidence import direction_word
 from .graphs.knowledge import Knowledge
 from .kernels.compiling import compiling_ahead
 from .kernels.updates import advance
@@ -107,6 +111,9 @@ def add_data_options(parser: Parser) -> None:
     add("--weights", metavar="NAME", help="the column that counts how often each row was seen")
     add("--survey-weights", metavar="NAME", help="the column of a survey's weights")
     add("--groups", metavar="NAME", help="the column that names the person or school of a row")
+    time = "the column that orders a series or a panel; or two, its date and its hour"
+    add("--time", nargs="+", metavar="NAME", help=time)
+    add("--lags", type=int, metavar="N", help="the steps back that a cause may lie (default: 1)")
     bins = "bins for continuous columns (default: 2 to 8); or age=4, 'age=[18,65]', zip=none"
     add("--bins", type=by_name, action="append", metavar="N", help=bins)
     add("--missing", nargs="*", metavar="TEXT", help="what means missing, beside a blank cell")
@@ -144,6 +151,9 @@ def add_search_options(parser: Parser) -> None:
     add_names(group, "--sinks", "columns that cause no other")
     tier = "columns of one tier; repeat it, earliest tier first"
     add("--tier", nargs="+", action="append", default=[], metavar="NAME", help=tier)
+    pair, text = ("EARLIER", "LATER"), "two columns in their order; repeat it for more"
+    add("--before", nargs=2, action="append", default=[], metavar=pair, help=text)
+    add_names(group, "--cannot-say", "columns whose place is not to be asked about")
     for flag, verb in [("--require", "must"), ("--forbid", "must not")]:
         text = f"an edge that {verb} be in the graph"
         add(flag, nargs=2, action="append", default=[], metavar=("CAUSE", "EFFECT"), help=text)
@@ -227,6 +237,8 @@ def data_options(given: argparse.Namespace) -> Options:
     options = dict(vars(given))
     for name in ("bins", "types", "merge_case"):
         options[name] = merged(as_flag(name), options[name])
+    if given.time and len(given.time) == 1:
+        options["time"] = given.time[0]
     if given.missing_in:
         everywhere = {} if given.missing is None else {None: given.missing}
         options["missing"] = everywhere | {name: texts for name, *texts in given.missing_in}
@@ -242,7 +254,8 @@ def knowledge_of(given: argparse.Namespace) -> Knowledge:
     if filed.tiers and given.tier:
         raise ValueError("--tier and the --knowledge file both give tiers: keep one of them.")
     edges = [*filed.required, *given.require], [*filed.forbidden, *given.forbid]
-    return Knowledge(filed.tiers or given.tier, *edges, roots=given.roots, sinks=given.sinks)
+    order = only(vars(given), ["roots", "sinks", "before"])
+    return Knowledge(filed.tiers or given.tier, *edges, **order)
 
 # %% ../nbs/main.ipynb #7625c168
 OTHER_FLAGS = {
@@ -264,6 +277,8 @@ def as_flag(name: str, value: object = ...) -> str:
         return flag
     if value is False:
         return flag.replace("--", "--no-", 1)
+    if name == "before" and isinstance(value, list):
+        return " ".join(shlex.join([flag, *map(str, pair)]) for pair in value)
     if not isinstance(value, Mapping):
         return shlex.join([flag, *map(str, value if isinstance(value, list | tuple) else [value])])
     if name == "missing":
@@ -275,6 +290,8 @@ def as_flag(name: str, value: object = ...) -> str:
 # %% ../nbs/main.ipynb #35ee83d4
 STORY = [
     "--roots age sex race native-country --sinks salary --min-strength 0.015 --verdicts 3",
+    "--tier education --tier marital-status --tier relationship --tier workclass",
+    "--tier occupation --tier hours-per-week --tier capital-gain capital-loss",
     "--effect education salary --treated Bachelors --control HS-grad --given age sex",
 ]
 ASK_NOTHING = {"output", "overwrite", "quiet", "jobs", "seed"}
@@ -361,7 +378,8 @@ def edge_lines(edges: pd.DataFrame) -> Iterator[str]:
     shares = [name for name in ("linked", "same_marks") if name in edges]
     yield "  ".join([" bits", "link    ", "direction", *shares, "edge"])
     for edge in edges.to_dict("records"):
-        trust = [f"{edge['strength']:5.3f}", f"{edge['support']:8}", f"{edge['direction']:9}"]
+        direction = direction_word(edge["direction"])
+        trust = [f"{edge['strength']:5.3f}", f"{edge['support']:8}", f"{direction:9}"]
         figures = [f"{edge[name]:{len(name)}.0%}" for name in shares]
         caveat = f" ({edge['caveat']})" if edge["caveat"] else ""
         yield "  ".join(
@@ -374,11 +392,24 @@ def show_links(analysis: Analysis, min_strength: float | None) -> None:
     graph = analysis.graph
     least = default_min_strength(graph) if min_strength is None else min_strength
     edges = analysis.edges[analysis.edges.strength >= least]
-    notices = [*caption_for(graph, least), *key_line(graph), *knowledge_hint(graph)]
-    notices += search_lines(graph)
+    notices = [*caption_for(graph, least), *key_line(graph), *search_lines(graph)]
     notices += [str(note) for note in graph.report if note not in analysis.table.report.notes]
     lines = [*(edge_lines(edges) if len(edges) else []), *notices]
     say(f"What is linked? {title_of(graph)}", lines)
+
+# %% ../nbs/main.ipynb #f0cf1ada
+def show_question(graph: CausalGraph, skip: Sequence[str]) -> None:
+    "Print the most useful question about the order, and the flags that answer it."
+    if (question := graph.next_question(skip)) is None:
+        return
+    column, neighbours = question
+    lines = [
+        f"{as_flag('before', [(other, column)])}   or   {as_flag('before', [(column, other)])}"
+        for other in neighbours[:MOST_NAMED]
+    ]
+    ask = f"Is each of these before or after {brief(column)}? Add the flags that you know:"
+    move_on = f"For another question, add {as_flag('cannot_say', [column])}"
+    say(f"What comes first? {open_text(graph)}", [ask, *lines, move_on], wrap=False)
 
 # %% ../nbs/main.ipynb #66ef3a98
 def show_verdicts(verdicts: Sequence[Verdict]) -> None:
@@ -454,6 +485,8 @@ def check_arguments(given: argparse.Namespace) -> None:
     "Refuse what is wrong whatever the table."
     check_integer("--verdicts", given.verdicts)
     check_integer("--seed", given.seed)
+    if given.time and len(given.time) > 2:
+        raise ValueError("--time takes one column, or two: a date and an hour.")
     for rule in given.bins or ():
         for part in rule.values() if isinstance(rule, Mapping) else [rule]:
             check_rule(part, "--bins")
@@ -492,7 +525,7 @@ def load_table(
     check_names(given, ["columns", "drop", *SAMPLING], names)
     chosen = [name for name in names if name in (given.columns or names) and name not in given.drop]
     table = prepare(frame, chosen, options)
-    check_names(given, ["explain", "effect", "given"], table.names)
+    check_names(given, ["explain", "effect", "given", "before", "cannot_say"], table.names)
     return table, None if chosen == names else chosen
 
 # %% ../nbs/main.ipynb #522e7d46
@@ -532,6 +565,7 @@ def show_graph_and_verdicts(
         analysis = analyse(table, **search, n_resamples=given.bootstrap, progress=progress)
     if not given.story:
         show_links(analysis, given.min_strength)
+        show_question(analysis.graph, given.cannot_say)
     with announced_if_slow("Still judging hidden causes; --verdicts sets how many.", given):
         asked = list(explain_from_graph(analysis, given))
         strongest = analysis.verdicts(given.verdicts, given.max_entropy, progress)

@@ -38,11 +38,14 @@ def best_question(
     return Question(best, tuple(neighbours[best]))
 
 # %% ../nbs/10_directions.ipynb #ddf08de9
+MOST_NAMED = 8  # about as many as can be sorted at one go
+
+
 def question_text(question: Question) -> str:
     "The question, and an example of an answer."
     column, neighbours = question
     example = option("before", [(neighbours[0], column)])
     return (
-        f"What comes before {brief(column)}, and what after: {listed(neighbours, most=8)}? "
+        f"What comes before {brief(column)}, and what after: {listed(neighbours, MOST_NAMED)}? "
         f"Add each answer to your knowledge, the earlier column first: {example}"
     )

@@ -144,7 +144,7 @@ def search_then_score(method: SearchMethod, request: SearchOptions) -> Discovery
     log_odds = prior_log_odds(tester, columns, proposal, known, leniency)
     score = Score(tester, columns, proposal.adjacent, log_odds)
     graphs = draw_graphs(score, first_candidates(score), request.progress)  # 3
-    for _ in range(count_redraws(tester.n_samples)):
+    for _ in range(count_redraws(tester.encoded)):
         graphs = draw_graphs(score, next_candidates(score, graphs), request.progress)
 
     probabilities = link_probabilities(graphs, columns, known)

@@ -5,61 +5,70 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/11_series.ipynb #d292b085
-from collections.abc import Sequence
+# %% ../nbs/11_series.ipynb #30665c5f
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from .data.codes import Bins, Data, Encoded, Weights, as_frame, encode, encode_sample
-from .data.report import Report, counted, listed, option
-from .data.sampling import split_sample
-from .data.times import Timeline, split_times, timeline_of
+from commonentropy.data.codes import (
+    Bins,
+    Data,
+    Encoded,
+    Weights,
+    as_frame,
+    check_bins,
+    encode,
+    encode_sample,
+)
+from .data.drift import FEWEST_ROWS_TO_CENTRE, has_trend, without_drift
+from .data.report import Note, Report, counted, listed, option
+from .data.sampling import Sample, scaled_to_effective_size, split_sample
+from .data.times import Timeline, row_times, split_times, timeline_of
 from .files.reading import read_if_path
 from .validation import Indices, Lag, check_integer
 
-# %% ../nbs/11_series.ipynb #998a654a
+# %% ../nbs/11_series.ipynb #07d46ad2
 def rows_with_past(line: Timeline, lags: int) -> Indices:
     "The rows, counted in order of time, that have all of the `lags` steps before them."
     place = np.arange(len(line.follows))
     start_of_run = np.maximum.accumulate(np.where(line.follows, 0, place))
     rows = np.flatnonzero(place - start_of_run >= lags)
-    if len(rows) == 0:
+    if len(rows) < 2:
         raise ValueError(
-            f"No row has {counted(lags, 'step')} of {line.step} before it without a gap: "
-            f"lower {option('lags')}."
+            f"Too few rows have {counted(lags, 'step')} of {line.step} before them without a "
+            f"gap: lower {option('lags')}."
         )
     return rows
 
-# %% ../nbs/11_series.ipynb #9e18dbed
+# %% ../nbs/11_series.ipynb #93408ccb
 def is_fixed(table: Encoded, column: int, rows: Indices) -> bool:
-    "Whether the column's last value settles its next one, in these rows."
-    values = table.numbers.get(
-        column, np.where(table.codes[column] < 0, np.nan, table.codes[column])
-    )
-    steps = pd.DataFrame({"last": values[rows - 1], "next": values[rows]}).dropna()
+    "Whether the column's last value settles its present one, in these rows."
+    codes = table.codes[column]
+    values = table.numbers.get(column, np.where(codes < 0, np.nan, codes))
+    steps = pd.DataFrame({"then": values[rows - 1], "now": values[rows]}).dropna()
     if column in table.numbers:
-        return (steps.next - steps["last"]).round(9).nunique() == 1
-    return len(steps.drop_duplicates()) == steps["last"].nunique()
+        return (steps.now - steps.then).round(9).nunique() == 1
+    return table.states[column] < 2 or 0 < len(steps.drop_duplicates()) == steps.then.nunique()
 
-# %% ../nbs/11_series.ipynb #572239f4
+# %% ../nbs/11_series.ipynb #3c1f87fe
 def with_lags(table: Encoded, rows: Indices, copies: Sequence[Lag]) -> Encoded:
     "These rows of a table in time order, with a new column for each (column, lag)."
-    sources = [(column, 0) for column in range(len(table.names))] + list(copies)
     new_names = [f"{table.names[column]}[t-{lag}]" for column, lag in copies]
-    names = pd.Index([*table.names, *new_names], dtype=object, tupleize_cols=False)
+    names = pd.Series([*table.names, *new_names], dtype=object)
     if not names.is_unique:
-        raise ValueError(
-            f"A lag needs the name {listed(names[names.duplicated()])}: rename that column."
-        )
-    numeric = {i: lag for i, lag in enumerate(sources) if lag[0] in table.numbers}
+        raise ValueError(f"A lag needs the name {listed(names[names.duplicated()])}: rename it.")
+    sources = [(column, 0) for column in range(len(table.names))] + list(copies)
+    numeric = {i: source for i, source in enumerate(sources) if source[0] in table.numbers}
+    taken = table.take(rows)
     return replace(
-        table.take(rows),
+        taken,
         codes=np.array([table.codes[column][rows - lag] for column, lag in sources]),
         names=tuple(names),
         levels=tuple(table.levels[column] for column, _ in sources),
+        weights=scaled_to_effective_size(taken.row_weights) if table.survey else taken.weights,
         orders={i: table.orders[c] for i, (c, _) in enumerate(sources) if c in table.orders},
         numbers={i: table.numbers[column][rows - lag] for i, (column, lag) in numeric.items()},
         rules={i: table.rules[column] for i, (column, _) in numeric.items()},
@@ -67,8 +76,73 @@ def with_lags(table: Encoded, rows: Indices, copies: Sequence[Lag]) -> Encoded:
         past=dict(enumerate(copies, len(table.names))),
     )
 
-# %% ../nbs/11_series.ipynb #edc9aa80
-Time: TypeAlias = Weights
+# %% ../nbs/11_series.ipynb #c6619e7b
+def steadied(
+    sample: Sample, columns: Sequence[int], line: Timeline, rows: Indices, lags: int
+) -> tuple[pd.DataFrame, list[Note]]:
+    "The frame with the drift taken out of these columns, and a note if there was any."
+    frame, groups = sample.frame.copy(deep=False), sample.groups
+    numbers = {i: frame.iloc[:, i].to_numpy(float, na_value=np.nan) for i in columns}
+    trend = any(has_trend(values, line.times, rows, lags) for values in numbers.values())
+    centre = groups is not None and len(frame) >= FEWEST_ROWS_TO_CENTRE * len(set(groups))
+    if not numbers or not (trend or centre):
+        return frame, []
+    units = groups if groups is not None and centre else np.zeros(len(frame), np.int64)
+    for i, values in numbers.items():
+        frame.isetitem(i, without_drift(values, rows, units, line.times if trend else None))
+    taken = " and ".join(["each unit's mean"] * centre + ["a straight trend"] * trend)
+    text = f"took {taken} out of {listed(frame.columns[i] for i in columns)}"
+    text += ", so only changes within a unit can show a link" * centre
+    return frame, [Note("time", None, text)]
+
+# %% ../nbs/11_series.ipynb #63903d29
+def adjustable(frame: pd.DataFrame, changing: Sequence[int], bins: Bins) -> list[int]:
+    "Those of the columns that hold more than two finite numbers, and have no bins of the user's."
+    own_bins, _ = check_bins(bins, list(frame))
+    numeric = (i for i in changing if frame.dtypes.iloc[i].kind in "iuf" and i not in own_bins)
+    cells = {i: frame.iloc[:, i] for i in numeric}
+    return [i for i in cells if cells[i].nunique() > 2 and not np.isinf(cells[i]).any()]
+
+
+def time_notes(line: Timeline, n_rows: int, lags: int, fixed: Sequence[Hashable]) -> list[Note]:
+    "What a step is, which rows serve only as the past, and which columns have no lags."
+    texts = [
+        f"causes are sought up to {counted(lags, 'step')} of {line.step} back; "
+        f"{len(line.order) - n_rows:,} of {len(line.order):,} rows lack that past, at a start or "
+        "after a gap, and can serve only as the past of others"
+    ]
+    if fixed:
+        texts.append(f"no lags for {listed(fixed)}: fixed by the unit or the calendar, so first")
+    return [Note("time", None, text) for text in texts]
+
+# %% ../nbs/11_series.ipynb #b881487c
+def encode_series(sample: Sample, times: pd.Index, lags: int, bins: Bins) -> Encoded:
+    "The table of a series or a panel, with each row's past beside it."
+    line = timeline_of(times, np.zeros(len(times), int) if sample.groups is None else sample.groups)
+    sample, rows = in_order(sample, line.order), rows_with_past(line, lags)
+    table = encode_sample(sample, bins, check_rows=False)
+    changing = [i for i in range(len(table.names)) if not is_fixed(table, i, rows)]
+    if not changing:
+        raise ValueError(f"No column changes from step to step: leave out {option('lags')}.")
+    fixed = [
+        name for i, name in enumerate(table.names) if i not in changing and table.states[i] > 1
+    ]
+    notes = time_notes(line, len(rows), lags, fixed)
+    frame, on_drift = steadied(sample, adjustable(sample.frame, changing, bins), line, rows, lags)
+    if on_drift:
+        notes += on_drift + [note for note in table.report if note.kind == "hint"]
+        table = encode_sample(sample._replace(frame=frame), bins, check_rows=False)
+    table = replace(table, report=Report(tuple(dict.fromkeys([*notes, *table.report]))))
+    return with_lags(table, rows, [(i, lag) for lag in range(1, lags + 1) for i in changing])
+
+
+def in_order(sample: Sample, order: Indices) -> Sample:
+    "The sample with its rows in this order."
+    weights, groups = (None if a is None else a[order] for a in (sample.weights, sample.groups))
+    return sample._replace(frame=sample.frame.iloc[order], weights=weights, groups=groups)
+
+# %% ../nbs/11_series.ipynb #c2184671
+Time: TypeAlias = Weights  # a column's name, two names, or a value for each row
 
 
 def encode_rows(
@@ -88,11 +162,5 @@ def encode_rows(
         )
     lags = 1 if lags is None else check_integer("lags", lags, 1)
     sample = split_sample(as_frame(data), weights, survey_weights, groups)
-    frame, times = split_times(sample.frame, np.arange(len(sample.frame)) if time is None else time)
-    units = np.zeros(len(frame), np.int64) if sample.groups is None else sample.groups
-    line = timeline_of(times, units)
-    table, notes = encode_sample(sample._replace(frame=frame), bins)
-    table, rows = table.take(line.order), rows_with_past(line, lags)
-    changing = [i for i in range(len(table.names)) if not is_fixed(table, i, rows)]
-    lagged = with_lags(table, rows, [(i, lag) for lag in range(1, lags + 1) for i in changing])
-    return replace(lagged, report=Report(tuple(notes)))
+    frame, times = split_times(sample.frame, row_times(sample) if time is None else time)
+    return encode_series(sample._replace(frame=frame), times, lags, bins)

@@ -15,6 +15,7 @@ from .analysis import Analysis
 from ..data.report import Report, by_urgency, counted, summary_lines
 from ..display.text import Html, collapsible, html_table, joined, static_text, tag
 from ..graphs.causalgraph import key_line, knowledge_hint, search_lines, title_of
+from ..graphs.evidence import direction_word
 from ..sensitivity.result import EffectBounds
 from ..verdicts.verdict import Verdict, verdict_lines
 
@@ -66,8 +67,8 @@ EDGE_WORDS = {
     "strength": "the bits that the two columns share directly. 1 bit is a fair yes/no answer "
     "passed on without error.",
     "support": "firm if the data show the link; doubtful if it merely could not be refuted.",
-    "direction": "given if it follows from what the analyst said; firm or contested by how well "
-    "the data agree on it; unknown if they do not say.",
+    "direction": "given if it follows from what the analyst said, or from time; suggested if only "
+    "the data chose it, and then it is often wrong; unknown if there is no arrow.",
     "linked": "the share of resamples in which the pair had an edge.",
     "same marks": "the share of resamples in which it had this very edge.",
 }
@@ -77,7 +78,7 @@ def edge_rows(edges: pd.DataFrame) -> pd.DataFrame:
     "The edges as the page shows them."
     rows = edges[["source", "kind", "target"]].astype(str)
     rows["strength"] = edges.strength.map("{:.3f}".format)
-    rows[["support", "direction"]] = edges[["support", "direction"]]
+    rows["support"], rows["direction"] = edges.support, edges.direction.map(direction_word)
     for name in edges.columns.intersection(["linked", "same_marks"]):
         rows[name.replace("_", " ")] = edges[name].map("{:.0%}".format)
     return rows.assign(caveat=edges.caveat) if edges.caveat.any() else rows
@@ -131,17 +132,19 @@ def assumptions(analysis: Analysis, judged: bool) -> list[str]:
     "What must be true for the results to hold, in sentences."
     kinds = {note.kind for note in analysis.table.report}
     allows_hidden = "selection_bias" in analysis.graph.settings
-    independent_rows = not analysis.table.has_design
+    has_design, in_time = analysis.table.has_design, bool(analysis.table.past)
     applying = {
-        "An arrow is a hypothesis, to be checked against what you know. Directions learned from "
-        "data alone are often wrong.": True,
+        "A given arrow is as good as what the analyst knows. A suggested one comes from the data "
+        "alone, and on real tables such arrows are often little better than a coin.": True,
         "No column causes itself, by any path, and effects do not cancel exactly. A missing edge "
         "means that none was detected: a weak link can be missed.": True,
         "The graph assumes that no unrecorded cause acts on two columns. Where one does, it shows "
         "as an edge between them.": not allows_hidden,
         "The graph allows for unrecorded causes.": allows_hidden,
-        "The rows are independent draws from one population.": independent_rows,
-        "The survey weights or groups describe how the rows were drawn.": not independent_rows,
+        "The rows are independent draws from one population.": not (has_design or in_time),
+        "The columns act on each other in the same way throughout, and within the lags. A season "
+        "that drives two columns shows as a link between them.": in_time,
+        "The survey weights or groups describe how the rows were drawn.": has_design,
         "The knowledge in the settings is taken as true, and is not tested.": any(
             vars(analysis.graph.knowledge).values()
         ),

@@ -21,7 +21,7 @@ from ..validation import nearest
 
 # %% ../../nbs/data/01_report.ipynb #acc6d24c
 NOTE_KINDS = (
-    *("hint", "ambiguous", "set aside", "constant", "copy"),
+    *("hint", "time", "ambiguous", "set aside", "constant", "copy"),
     *("merged", "binned", "missing", "weights", "read"),
 )
 
@@ -55,8 +55,8 @@ class Note:
     Attributes
     ----------
     kind : str
-        "hint", "ambiguous", "set aside", "constant", "copy", "merged", "binned", "missing",
-        "weights" or "read".
+        "hint", "time", "ambiguous", "set aside", "constant", "copy", "merged", "binned",
+        "missing", "weights" or "read".
     column : hashable or None
         The column concerned, or None for the table as a whole.
     message : str

@@ -18,6 +18,7 @@ from scipy.special import chdtrc, ndtri, ndtri_exp
 
 from ..data.binning import quantile_gaps
 from ..data.codes import ROWS_PER_CELL, Encoded, code_counts, recode
+from ..data.drift import series_scores
 from ..data.report import Note, option
 from ..kernels.counting import Columns, Measures, measure, pooled, prepare_columns
 from commonentropy.kernels.permutations import (
@@ -76,7 +77,8 @@ def ranked_table(encoded: Encoded) -> Ranked:
             ranks = encoded.ranks(i)
             codes[i] = np.nan_to_num(ranks * RANK_STEPS, nan=-1).astype(np.int16)
             states[i] = RANK_STEPS
-            normal_scores[i] = means_by_code(ndtri(ranks), codes[i], RANK_STEPS, encoded.weights)
+            scores = series_scores(encoded, i) if encoded.past else ndtri(ranks)
+            normal_scores[i] = means_by_code(scores, codes[i], RANK_STEPS, encoded.weights)
         elif states[i] > 2:
             normal_scores[i] = ndtri(encoded.level_ranks(i))
     weights = encoded.row_weights

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.codes import Encoded
 from .candidates import USUAL_ALPHA
 from .independence import Tester, normal_score
 from .orders import GraphSample, sample_graphs
@@ -133,7 +134,8 @@ PLAUSIBLE = 0.2
 def next_candidates(score: Score, graphs: GraphSample) -> list[list[int]]:
     "The plausible links of these graphs, and then the columns that they leave most unexplained."
     plausible, left = graphs.edges > PLAUSIBLE, np.zeros(graphs.edges.shape)
-    for child in np.flatnonzero(score.columns.own).tolist():
+    lagged = score.tester.encoded.past
+    for child in [i for i in np.flatnonzero(score.columns.own).tolist() if i not in lagged]:
         given = (
             plausible[child] & score.columns.own & (graphs.best[:, child] | score.numeric[child])
         )
@@ -143,12 +145,13 @@ def next_candidates(score: Score, graphs: GraphSample) -> list[list[int]]:
     )
 
 # %% ../../nbs/discovery/14_weighing.ipynb #cffc9a67
-ROWS_FOR_ONE_REDRAW = 10_000
+ROWS_FOR_ONE_REDRAW, REDRAWS_FOR_A_SERIES = 10_000, 2
 
 
-def count_redraws(rows: float) -> int:
+def count_redraws(table: Encoded) -> int:
     "How many times to choose better candidates and draw again."
-    return 1 + math.ceil(math.log10(max(rows / ROWS_FOR_ONE_REDRAW, 1)))
+    for_rows = math.ceil(math.log10(max(table.n_samples / ROWS_FOR_ONE_REDRAW, 1)))
+    return 1 + for_rows + (REDRAWS_FOR_A_SERIES if table.past else 0)
 
 # %% ../../nbs/discovery/14_weighing.ipynb #0469b487
 def arrow_probabilities(tester: Tester, skeleton: Skeleton, known: Constraints) -> Array:

@@ -352,7 +352,7 @@ def plot_difference(
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #c919850a
 EDGE_MEANINGS = {
-    "-->": "may cause (a hypothesis)",
+    "-->": "may cause",
     "---": "direction unknown",
     "<->": "may share a hidden cause",
     "o->": "may cause, or share a hidden cause",
@@ -366,15 +366,22 @@ def key_line(graph: CausalGraph) -> list[str]:
     used = {link.kind for link in graph.links}
     selection = {"---": "both cause selection"} if graph.settings.get("selection_bias") else {}
     key = [f"{kind} {text}" for kind, text in (EDGE_MEANINGS | selection).items() if kind in used]
+    if any(is_suggested(graph, link) for link in graph.links):
+        key.append("a direction that only the data suggest is often wrong")
     return [f"key: {'; '.join(key)}"] if key else []
 
 
+def open_text(graph: CausalGraph) -> str:
+    "How many links are still open."
+    n_open, n_links = len(open_links(graph, graph._known)), counted(len(graph.links), "link")
+    return f"No order is given for {n_open:,} of {n_links}."
+
+
 def knowledge_hint(graph: CausalGraph) -> list[str]:
-    "How many links of a learned graph are open, and the question that would settle most."
+    "For a learned graph with open links, the question that would settle most."
     if graph.n_samples is None or (question := graph.next_question()) is None:
         return []
-    n_open, n_links = len(open_links(graph, graph._known)), counted(len(graph.links), "link")
-    return [f"question: the order of {n_open:,} of {n_links} is open. {question_text(question)}"]
+    return [f"question: {open_text(graph)} {question_text(question)}"]
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #73761aac
 def title_of(graph: CausalGraph) -> str:
