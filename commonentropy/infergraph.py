@@ -12,6 +12,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .data.neighbours import SERIAL_SIGN
+from .data.report import attached_notes
 from .information import simpler_entropy
 from commonentropy.latentsearch import (
     PAPER_BETAS,
@@ -32,6 +34,7 @@ from commonentropy.validation import (
     check_number,
     check_rng,
     check_table,
+    is_frame,
 )
 from commonentropy.verdicts.decision import (
     DEFAULT_MAX_ENTROPY,
@@ -39,6 +42,7 @@ from commonentropy.verdicts.decision import (
     evidence_without_search,
     judge_entropy,
     judge_states,
+    withdrawn,
 )
 from .verdicts.steering import staircase, standard_order
 from .verdicts.verdict import SLACK, Verdict
@@ -144,6 +148,13 @@ def with_remark_on_total(verdict: Verdict) -> Verdict:
     )
     return replace(verdict, notes=(*verdict.notes, note))
 
+
+def with_remarks(verdict: Verdict, table: object) -> Verdict:
+    "Our verdict, after what is known of where the table came from."
+    notes = attached_notes(table) if is_frame(table) else []
+    serial = any(note.message.startswith(SERIAL_SIGN) for note in notes)
+    return with_remark_on_total(withdrawn(verdict) if serial else verdict)
+
 # %% ../nbs/05_infergraph.ipynb #d8a8b233
 def infer_graph(
     table: TableLike,
@@ -190,8 +201,9 @@ def infer_graph(
     -------
     Verdict
         Its ``graph`` is "latent" (could be explained by a simple confounder), "causal" (in either
-        direction), "independent" or "undecided" (too few rows). Its ``lower`` is the least
-        entropy that a confounder would need. Print it for the reasons.
+        direction), "independent" or "undecided" (too few rows, or `joint_table` found them to
+        depend on their neighbours). Its ``lower`` is the least entropy that a confounder would
+        need. Print it for the reasons.
 
     Examples
     --------
@@ -219,9 +231,9 @@ def infer_graph(
     refuse_unused('unless method="paper" and order=1', **chosen)
     if order == 1:
         limit = DEFAULT_MAX_ENTROPY if max_entropy is None else max_entropy
-        return with_remark_on_total(judge_entropy(checked, limit, confidence, generator, progress))
+        return with_remarks(judge_entropy(checked, limit, confidence, generator, progress), table)
     with progress_steps(progress, 1, "InferGraph", "step") as advance:
         counts = checked if method == "auto" else replace(checked, n_samples=None)
         verdict = replace(judge_states(counts, max_entropy, confidence, generator), method=method)
         advance(1)
-    return with_remark_on_total(verdict) if method == "auto" else verdict
+    return with_remarks(verdict, table) if method == "auto" else verdict

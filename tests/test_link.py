@@ -2,7 +2,6 @@
 
 import math
 import pickle
-from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,8 +19,11 @@ def follows(cause, fidelity, rng):
 
 
 def graph_of(*edges):
-    rows = [edge.split() for edge in edges]
-    return SimpleNamespace(edges=pd.DataFrame(rows, columns=["source", "kind", "target"]))
+    return ce.CausalGraph.from_edges((a, b, kind) for a, kind, b in map(str.split, edges))
+
+
+def by_pair(report):
+    return report.set_index(["source", "target"])
 
 
 def planted(rows, strata, rng, hidden=(0.85, 0.15)):
@@ -150,18 +152,45 @@ def test_progress_reaches_its_total(school):
     assert reports == sorted(reports) and reports[-1] == (6, 6)
 
 
-def test_a_neighbour_with_an_arrowhead_is_no_likely_cause():
+def test_only_a_given_arrow_makes_a_likely_cause():
     graph = graph_of("a --> x", "x --> b", "x --- c", "d <-> x", "e o-> x", "x o-> f", "x o-o g")
-    assert likely_causes(graph, "x") == {"a", "c", "e", "g"}
+    assert likely_causes(graph.summary(), "x") == {"a", "e"}
+    for direction in ("firm", "contested", "unknown"):
+        assert likely_causes(graph.summary().assign(direction=direction), "x") == set()
+
+
+@pytest.mark.parametrize("learn", [ce.entropic_pc, ce.pc, ce.fci])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_consequence_is_not_given(learn, seed):
+    """Given the severe form of an illness, a drug would seem to do nothing."""
+    rng = np.random.default_rng(seed)
+    drug = rng.integers(2, size=1500)
+    ill = rng.random(1500) < np.where(drug, 0.08, 0.2)
+    trial = pd.DataFrame({"drug": drug, "ill": ill, "severe": ill & (rng.random(1500) < 0.9)})
+    graph = learn(trial)
+    verdict = edge_verdict(graph, trial, "drug", "ill")
+    assert verdict.given == () and verdict.graph != "independent"
+    assert set(graph.hidden_causes().given) == {()}
+    for text in (" ".join(verdict.notes), edge_bound(graph, trial, "drug", "ill").text):
+        assert "not given: 'severe'" in text and "before=" in text
+
+
+def test_knowledge_decides_what_is_given_and_what_is_open(school):
+    unsure = ce.entropic_pc(school)
+    told = ce.entropic_pc(school, knowledge=ce.Knowledge(roots=["year"], sinks=["spelling"]))
+    assert "not given: 'year', 'spelling'" in edge_bound(unsure, school, "shoes", "reading").text
+    assert unsure.hidden_causes(verdicts=True).text.str.contains("not given").all()
+    bound = edge_bound(told, school, "shoes", "reading")
+    assert (bound.given, bound.lower) == (("year",), 0) and "not given" not in bound.text
 
 
 def test_an_edge_is_judged_given_its_causes_and_not_given_its_effects(school):
-    graph = graph_of("year --> shoes", "year --> reading", "shoes --> reading")
-    graph = graph_of(*graph.edges.agg(" ".join, axis=1), "reading --> spelling")
-    report = hidden_causes(graph, school, verdicts=True, max_entropy=0.3)
+    edges = ["year --> shoes", "year --> reading", "shoes --> reading", "reading --> spelling"]
+    graph, pairs = graph_of(*edges), [tuple(edge.split(" --> ")) for edge in edges]
+    report = by_pair(hidden_causes(graph, school, verdicts=True, max_entropy=0.3)).loc[pairs]
     assert report.given.tolist() == [(), ("shoes",), ("year",), ("year", "shoes")]
     assert report.verdict.tolist() == ["causal", "causal", "independent", "causal"]
-    quick = hidden_causes(graph, school)
+    quick = by_pair(hidden_causes(graph, school)).loc[pairs]
     assert "verdict" not in quick and quick.lower.to_numpy() == pytest.approx(
         report.lower, abs=0.06
     )
@@ -175,6 +204,7 @@ def test_a_recoding_gets_no_verdict_and_is_never_given(school):
     report = hidden_causes(graph, data, verdicts=True)
     assert report.lower.isna().tolist() == report.verdict.isna().tolist() == [True, True, False]
     assert report.given[2] == () and report.lower[2] > 1
+    assert "not given" not in report.text[2]
     with pytest.raises(ValueError, match="recoding"):
         edge_verdict(graph, data, "reading", "label")
 

@@ -28,6 +28,7 @@ from commonentropy.data.binning import (
     natural_order,
     value_labels,
 )
+from .neighbours import panel_unit, serial_columns, serial_hints, time_options
 from commonentropy.data.report import (
     Note,
     Report,
@@ -46,6 +47,7 @@ from commonentropy.data.sampling import (
     Sample,
     copies_of_rows,
     equal_pairs_by_chance,
+    identifier_hint,
     identifier_hints,
     repeat_hints,
     split_sample,
@@ -529,6 +531,13 @@ def to_pandas(data: object) -> pd.DataFrame:
     raise TypeError(f"data must be a DataFrame, a 2-D array or a path, not {type(data).__name__}.")
 
 # %% ../../nbs/data/05_codes.ipynb #ce793437
+def in_native_order(frame: pd.DataFrame) -> pd.DataFrame:
+    "The frame with its bytes in this machine's order, since pandas can hash no others."
+    plain = {name: t for name, t in frame.dtypes.items() if isinstance(t, np.dtype)}
+    native = {name: t.newbyteorder() for name, t in plain.items() if not t.isnative}
+    return frame.astype(native) if native else frame
+
+
 def as_frame(data: object) -> pd.DataFrame:
     "The data as a frame with at least one cell, and a different name for each column."
     frame = to_pandas(data)
@@ -539,7 +548,7 @@ def as_frame(data: object) -> pd.DataFrame:
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise ValueError(f"data has several columns named {listed(repeated)}; rename them.")
-    return frame
+    return in_native_order(frame)
 
 # %% ../../nbs/data/05_codes.ipynb #c4f378aa
 FEWEST_COMBINATIONS = 4  # the smallest table, two by two
@@ -679,6 +688,18 @@ class EncodedColumn(NamedTuple):
     could_count: bool = False
     places: Integers | None = None
     numbers: Array | None = None
+    unevenness: float = math.inf
+
+# %% ../../nbs/data/05_codes.ipynb #93b97835
+ROWS_PER_UNIT = 1.5
+
+
+def unevenness(column: Column) -> float:
+    "The standard deviation of the counts over their mean; infinite if the values name no units."
+    many = FEWEST_IDENTIFIERS <= len(column.values) <= column.n_rows / ROWS_PER_UNIT
+    if not many or (column.measured and not is_whole(column.values)):
+        return math.inf
+    return float(column.counts.std() / column.counts.mean())
 
 # %% ../../nbs/data/05_codes.ipynb #9d796d18
 def encode_column(
@@ -705,12 +726,32 @@ def encode_column(
     numbers = numbers_behind(raw, column, own or general)
     values, notes = column.values.tolist(), notes + on_order
     return column.codes, EncodedColumn(
-        values, column.counts, notes, could_count(raw), places, numbers
+        values, column.counts, notes, could_count(raw), places, numbers, unevenness(raw)
     )
 
+# %% ../../nbs/data/05_codes.ipynb #3f09652f
+MOST_UNITS_TRIED = 10
+
+
+def dependent_rows(
+    frame: pd.DataFrame, columns: Sequence[EncodedColumn]
+) -> tuple[list[int], list[Note]]:
+    "The columns whose rows are not independent draws, and the hint on what to do."
+    variables = [i for i, column in enumerate(columns) if len(column.values) > 1]
+    even = sorted((c.unevenness, i) for i, c in enumerate(columns) if c.unevenness < 1)
+    unit = panel_unit(frame, [i for _, i in even[:MOST_UNITS_TRIED]], variables)
+    serial = serial_columns(frame, variables) if unit is None else variables
+    hints = identifier_hints(frame) if unit is None else [identifier_hint(frame.iloc[:, unit])]
+    if not (hints and serial):
+        return serial, hints or serial_hints(frame, serial)
+    in_time = f"; if they follow each other in time, add {time_options(frame)}"
+    return serial, [replace(hints[0], message=hints[0].message + in_time)]
+
 # %% ../../nbs/data/05_codes.ipynb #94f59c78
-def table_notes(sample: Sample, table: Encoded, columns: Sequence[EncodedColumn]) -> list[Note]:
-    "The notes that no single column can give."
+def table_notes(
+    sample: Sample, table: Encoded, columns: Sequence[EncodedColumn], on_rows: list[Note]
+) -> list[Note]:
+    "The notes that no single column can give; `on_rows` are those of `dependent_rows`."
     frame, notes = sample.frame, copy_notes(table, [column.counts for column in columns])
     copies = copies_of_rows(table.numbers.get(i, codes) for i, codes in enumerate(table.codes))
     notes += survey_hints(sample, copies, math.prod(table.states.clip(1).tolist()))
@@ -718,13 +759,20 @@ def table_notes(sample: Sample, table: Encoded, columns: Sequence[EncodedColumn]
         candidates = [i for i, column in enumerate(columns) if column.could_count]
         binned = {n.column for column in columns for n in column.notes if n.kind == "binned"}
         notes += frequency_hints(frame, table, candidates, binned)
-    if sample.groups is None:
-        notes += identifier_hints(frame) or repeat_hints(copies, frame.iloc[:, list(table.numbers)])
-    return notes
+    if sample.groups is None and all(note.column is None for note in on_rows):  # no identifier
+        notes += repeat_hints(copies, frame.iloc[:, list(table.numbers)])
+    return notes + on_rows
+
+# %% ../../nbs/data/05_codes.ipynb #695ef35e
+def full_report(frame: pd.DataFrame, notes: Sequence[Note]) -> Report:
+    "The notes that came with the frame, and then these."
+    from_file = attached_notes(frame)
+    told = {(note.kind, note.column) for note in from_file if note.kind == "ambiguous"}
+    return Report((*from_file, *(note for note in notes if (note.kind, note.column) not in told)))
 
 # %% ../../nbs/data/05_codes.ipynb #9c30af52
-def encode_sample(sample: Sample, bins: Bins) -> tuple[Encoded, list[Note]]:
-    "The table of a sample, and the notes on it."
+def encode_sample(sample: Sample, bins: Bins, *, check_rows: bool = True) -> Encoded:
+    "The table of a sample, with its report."
     frame, frequencies = sample.frame, None if sample.survey else sample.weights
     names = tuple(frame.columns.tolist())
     own, general = check_bins(bins, names)
@@ -741,9 +789,12 @@ def encode_sample(sample: Sample, bins: Bins) -> tuple[Encoded, list[Note]]:
     numbers = {i: column.numbers for i, column in enumerate(columns) if column.numbers is not None}
     table = Encoded(codes, names, tuple(levels), sample.weights, orders=orders, numbers=numbers)
     notes = [*sample.notes, *(note for column in columns for note in column.notes)]
-    notes += table_notes(sample, table, columns)
+    unchecked = sample.groups is not None or not check_rows
+    serial, on_rows = ([], []) if unchecked else dependent_rows(frame, columns)
+    notes += table_notes(sample, table, columns, on_rows)
+    table = replace(table, serial=frozenset(serial), report=full_report(frame, notes))
     rules = {i: own.get(i, general) for i in numbers}
-    return replace(table, survey=sample.survey, groups=sample.groups, rules=rules), notes
+    return replace(table, survey=sample.survey, groups=sample.groups, rules=rules)
 
 # %% ../../nbs/data/05_codes.ipynb #747e24ad
 def encode(
@@ -761,9 +812,4 @@ def encode(
                 "bins, weights and groups cannot apply to data that are already encoded."
             )
         return data
-    sample = split_sample(as_frame(data), weights, survey_weights, groups)
-    table, notes = encode_sample(sample, bins)
-    from_file = attached_notes(sample.frame)
-    told = {(note.kind, note.column) for note in from_file if note.kind == "ambiguous"}
-    notes = from_file + [note for note in notes if (note.kind, note.column) not in told]
-    return replace(table, report=Report(tuple(notes)))
+    return encode_sample(split_sample(as_frame(data), weights, survey_weights, groups), bins)

@@ -19,12 +19,14 @@ from commonentropy.data.codes import (
     check_bins,
     count_cells,
     discretize,
+    in_native_order,
     is_tick_box,
     labelled_counts,
     make_column,
     reason_to_set_aside,
     ticked_or_not,
 )
+from .neighbours import serial_columns, serial_hints
 from .report import Note, attach_notes, brief, counted
 from .sampling import Sample, aligned, split_sample
 from ..validation import Array
@@ -115,6 +117,7 @@ def joint_table(
         notes += found
     if absent := int(((columns[0].codes < 0) | (columns[1].codes < 0)).sum()):
         notes.append(Note("missing", None, f"{counted(absent, 'row')} not counted"))
+    notes += serial_hints(pair, serial_columns(pair, [0, 1]))
     rows, heads = (column.values.rename(column.name) for column in columns)
     counts = count_cells(columns[0].codes, columns[1].codes, len(rows), len(heads), numbers)
     return attach_notes(labelled_counts(counts, rows, heads), notes)
@@ -131,4 +134,4 @@ def paired_rows(x: object, y: object, weights: ArrayLike | None) -> Sample:
         raise ValueError("weights must hold one number for each row, such as data['count'].")
     index = first.index if isinstance(x, pd.Series) else second.index
     pair = pd.concat([first.set_axis(index), second.set_axis(index)], axis=1)
-    return split_sample(pair, weights)
+    return split_sample(in_native_order(pair), weights)

@@ -169,18 +169,23 @@ FEWEST_IDENTIFIERS = 10  # fewer values may all differ, or all repeat, by chance
 ROWS_PER_IDENTIFIER = 1.1  # below this, repeats are slips and too few to matter
 
 
+def identifier_hint(cells: pd.Series) -> Note:
+    "The hint for a column that names the person or the cluster behind several rows."
+    text = (
+        f"{cells.nunique():,} identifiers in {cells.count():,} rows; if rows with one identifier "
+        f"belong together, pass {option('groups', cells.name)}, or false edges will appear"
+    )
+    return Note("hint", cells.name, text)
+
+
 def identifier_hints(frame: pd.DataFrame) -> list[Note]:
-    "A hint for each column that seems to name the person or the cluster behind several rows."
+    "A hint for each column that is called an identifier, and whose values repeat."
     notes = []
     for name, cells in frame.items():
         if IDENTIFIER_NAME.fullmatch(str(name)) or CLUSTER_NAME.fullmatch(str(name)):
-            rows, size = cells.count(), cells.dropna().astype(str).nunique()
-            if size >= FEWEST_IDENTIFIERS and rows >= ROWS_PER_IDENTIFIER * size:
-                text = (
-                    f"{size:,} identifiers in {rows:,} rows; if rows with one identifier belong "
-                    f"together, pass {option('groups', name)}, or false edges will appear"
-                )
-                notes.append(Note("hint", name, text))
+            labels = cells.dropna().astype(str)
+            if FEWEST_IDENTIFIERS <= labels.nunique() <= len(labels) / ROWS_PER_IDENTIFIER:
+                notes.append(identifier_hint(labels))
     return notes
 
 # %% ../../nbs/data/03_sampling.ipynb #6e11b502

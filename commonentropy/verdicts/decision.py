@@ -218,6 +218,19 @@ def judge_entropy(
         advance(1)
     return decided(found, noise)
 
+# %% ../../nbs/verdicts/04_decision.ipynb #455d7df4
+NOT_INDEPENDENT = (
+    "The rows depend on each other, as in a series or a panel, so they are worth fewer than "
+    "their number, and prove nothing about this link."
+)
+
+
+def withdrawn(verdict: Verdict) -> Verdict:
+    "The verdict without the claims that take the rows for independent draws."
+    if verdict.graph == "independent":
+        return replace(verdict, lower=0.0)
+    return replace(verdict, graph="undecided", certified=False, lower=0.0, notes=(NOT_INDEPENDENT,))
+
 # %% ../../nbs/verdicts/04_decision.ipynb #20402e76
 def with_states(start: Verdict, p: Array, rng: np.random.Generator) -> Verdict:
     "Add the estimated number of states and its bounds, as logarithms."

@@ -42,6 +42,7 @@ from commonentropy.validation import (
 )
 from commonentropy.verdicts.decision import (
     DEFAULT_MAX_ENTROPY,
+    NOT_INDEPENDENT,
     TableSearch,
     check_confidence,
     decided,
@@ -49,6 +50,7 @@ from commonentropy.verdicts.decision import (
     search_table,
     with_thorough_retry,
     with_threshold,
+    withdrawn,
 )
 from commonentropy.verdicts.noise import (
     allowance,
@@ -345,7 +347,8 @@ def infer_link(
     ----------
     data, bins, weights, survey_weights, groups
         As in `entropic_pc`. Weights that sum to 1 describe a known distribution. With survey
-        weights or groups the bound is approximate, and no verdict is certified.
+        weights or groups the bound is approximate, and no verdict is certified. Rows that
+        depend on their neighbours, or on a unit that `groups` does not name, prove nothing.
     x, y, given : column names
         Give the observed common causes, and never a common effect of `x` and `y`.
     max_entropy : float
@@ -379,6 +382,8 @@ def infer_link(
         notes += thin_notes(strata)
     else:
         verdict = judge_entropy(strata.pair, max_entropy, confidence, generator, progress)
+    if table.serial.intersection(columns):
+        verdict = withdrawn(verdict)
     return replace(
         verdict,
         certified=verdict.certified and not table.has_design,
@@ -388,29 +393,47 @@ def infer_link(
 
 # %% ../../nbs/verdicts/05_link.ipynb #f2f7f95f
 class HasEdges(Protocol):
-    "A graph, of which only the columns source, target and kind of `edges` are needed."
+    "A graph, of which only source, target and kind are needed, and the summary's direction."
 
     @property
     def edges(self) -> pd.DataFrame: ...
 
+    def summary(self) -> pd.DataFrame: ...
 
-def likely_causes(graph: HasEdges, end: Hashable) -> set[Hashable]:
-    "The neighbours of `end` that have no arrowhead at their own side."
-    edges = list(zip(graph.edges.source, graph.edges.target, graph.edges.kind, strict=True))
-    sources = {source for source, target, kind in edges if target == end and kind[0] != "<"}
-    return sources | {target for source, target, kind in edges if source == end and kind[-1] != ">"}
+
+def given_arrows(edges: pd.DataFrame) -> pd.DataFrame:
+    "The rows of a graph's summary whose source is known to come before their target."
+    return edges[(edges.direction == "given") & edges.kind.isin(["-->", "o->"])]
+
+
+def likely_causes(edges: pd.DataFrame, end: Hashable) -> set[Hashable]:
+    "The neighbours whose arrow into `end` is given, in a graph's summary."
+    return {a for a, b in given_arrows(edges)[["source", "target"]].to_numpy(object) if b == end}
+
+
+def neighbours_of(edges: pd.DataFrame, ends: set[Hashable]) -> set[Hashable]:
+    "The other columns that these edges link to one of the `ends`."
+    pairs = map(set, zip(edges.source, edges.target, strict=True))
+    return {name for pair in pairs if pair & ends for name in pair - ends}
 
 # %% ../../nbs/verdicts/05_link.ipynb #f22537d2
 LEAST_SHARE_KEPT = 0.5
 
 
-def columns_to_give(graph: HasEdges, table: Encoded, x: int, y: int) -> tuple[list[int], list[int]]:
+def recodes_an_end(table: Encoded, column: int, x: int, y: int) -> bool:
+    "Whether a column is a recoding of `x` or of `y`."
+    return table.is_recoding(column, x) or table.is_recoding(column, y)
+
+
+def columns_to_give(
+    edges: pd.DataFrame, table: Encoded, x: int, y: int
+) -> tuple[list[int], list[int]]:
     "The likely causes of `x` or `y` that the rows can afford, and those that they cannot."
     position = partial(find_column, "The graph", names=table.names)
-    of_x = set(map(position, likely_causes(graph, table.names[x])))
-    of_y = set(map(position, likely_causes(graph, table.names[y])))
+    of_x = set(map(position, likely_causes(edges, table.names[x])))
+    of_y = set(map(position, likely_causes(edges, table.names[y])))
     causes = sorted((of_x | of_y) - {x, y})
-    causes = [c for c in causes if not (table.is_recoding(c, x) or table.is_recoding(c, y))]
+    causes = [c for c in causes if not recodes_an_end(table, c, x, y)]
     shared = {c: min(table.pair_information(c, x), table.pair_information(c, y)) for c in causes}
     causes.sort(key=lambda c: (c in of_x and c in of_y, shared[c]), reverse=True)
     size = effective_weights(table, table.complete_rows([x, y])).sum()
@@ -434,6 +457,7 @@ class EdgeBound(NamedTuple):
     rows: float
     recoding: bool
     text: str
+    notes: tuple[str, ...] = ()  # the sentences of `text` on the columns that were not given
 
 
 def recoding_text(table: Encoded, x: int, y: int) -> str:
@@ -441,13 +465,24 @@ def recoding_text(table: Encoded, x: int, y: int) -> str:
     names = pair_text(table.names[x], table.names[y], ())
     return f"One of {names} is a copy or recoding of the other, so there is nothing to explain."
 
-
-def not_given_notes(names: Sequence[Hashable]) -> list[str]:
-    "Which likely causes were not given."
-    text = (
-        f"The rows are too few to give {listed(names)} too, so the hidden cause may include them."
+# %% ../../nbs/verdicts/05_link.ipynb #863d914e
+def not_given_notes(
+    edges: pd.DataFrame, table: Encoded, x: int, y: int, left_out: Sequence[Hashable]
+) -> list[str]:
+    "Which likely causes were `left_out`, and which neighbours are open."
+    ends = {table.names[x], table.names[y]}
+    unplaced = neighbours_of(edges, ends) - neighbours_of(given_arrows(edges), ends)
+    places = sorted(find_column("The graph", name, table.names) for name in unplaced)
+    names = [table.names[i] for i in places if not recodes_an_end(table, i, x, y)]
+    too_few = (
+        f"The rows are too few to give {listed(left_out)} too, "
+        "so the hidden cause may include them."
     )
-    return [text] if names else []
+    still_open = (
+        "The hidden cause may be a linked column that is not known to come first, and so was not "
+        f"given: {listed(names, 3)}. Say what comes first with {option('before')}."
+    )
+    return [too_few] * bool(left_out) + [still_open] * bool(names)
 
 # %% ../../nbs/verdicts/05_link.ipynb #65d26efe
 def edge_bound(
@@ -460,19 +495,22 @@ def edge_bound(
         return EdgeBound(math.nan, (), (), 0, False, f"No row has both {pair_text(a, b, ())}.")
     if table.is_recoding(x, y):
         return EdgeBound(math.nan, (), (), 0, True, recoding_text(table, x, y))
-    columns = columns_to_give(graph, table, x, y)
+    edges = graph.summary()
+    columns = columns_to_give(edges, table, x, y)
     given, left_out = (tuple(table.names[i] for i in part) for part in columns)
     strata = strata_of(table, x, y, columns[0])
-    lower = conditional_bound(strata, confidence, quick=True)
+    serial = bool(table.serial.intersection([x, y, *columns[0]]))
+    lower = 0.0 if serial else conditional_bound(strata, confidence, quick=True)
     need = need_text(pair_text(a, b, given), bits(rounded_down(lower)) if lower > SLACK else None)
     words = bits_in_words(lower, column_entropies(table, leave_out=(a, b, *given)))
     sentences = [f"{need[0].upper()}{need[1:]}{f': {words}' * (lower > SLACK)}."]
-    sentences += not_given_notes(left_out)
+    notes = tuple(not_given_notes(edges, table, x, y, left_out))
+    sentences += [NOT_INDEPENDENT] * serial + list(notes)
     if binned := [table.names[i] for i in columns[0] if i in table.numbers]:
         sentences.append(f"What varies inside the bins of {listed(binned)} counts as hidden.")
     if table.has_design:
         sentences.append("With survey weights or groups the bound is approximate.")
-    return EdgeBound(lower, given, left_out, strata.pair.total, False, " ".join(sentences))
+    return EdgeBound(lower, given, left_out, strata.pair.total, False, " ".join(sentences), notes)
 
 # %% ../../nbs/verdicts/05_link.ipynb #7ed415a1
 def edge_verdict(
@@ -490,13 +528,14 @@ def edge_verdict(
     x, y = link_columns(table, a, b)
     if table.is_recoding(x, y):
         raise ValueError(recoding_text(table, x, y))
+    edges = graph.summary()
     given, left_out = (
-        [table.names[i] for i in part] for part in columns_to_give(graph, table, x, y)
+        [table.names[i] for i in part] for part in columns_to_give(edges, table, x, y)
     )
     verdict = infer_link(
         table, a, b, given, max_entropy, confidence=confidence, rng=rng, progress=False
     )
-    return replace(verdict, notes=(*verdict.notes, *not_given_notes(left_out)))
+    return replace(verdict, notes=(*verdict.notes, *not_given_notes(edges, table, x, y, left_out)))
 
 # %% ../../nbs/verdicts/05_link.ipynb #3c0286e3
 def hidden_causes(
@@ -528,7 +567,10 @@ def hidden_causes(
                 found = edge_verdict(
                     graph, table, a, b, max_entropy, confidence=confidence, rng=rng
                 )
-                row |= {"lower": found.lower, "text": found.headline}
+                row |= {
+                    "lower": found.lower,
+                    "text": " ".join([f"{found.headline}.", *bound.notes]),
+                }
                 row |= {"verdict": found.graph, "certified": found.certified}
             rows.append(row)
             advance(1)
