@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/11_series.ipynb #30665c5f
+# %% ../nbs/11_series.ipynb #a61a2561
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -23,14 +23,14 @@ from commonentropy.data.codes import (
     encode,
     encode_sample,
 )
-from .data.drift import FEWEST_ROWS_TO_CENTRE, has_trend, without_drift
+from .data.drift import FEWEST_ROWS_TO_CENTRE, has_many_ties, has_trend, without_drift
 from .data.report import Note, Report, counted, listed, option
 from .data.sampling import Sample, scaled_to_effective_size, split_sample
 from .data.times import Timeline, row_times, split_times, timeline_of
 from .files.reading import read_if_path
 from .validation import Indices, Lag, check_integer
 
-# %% ../nbs/11_series.ipynb #07d46ad2
+# %% ../nbs/11_series.ipynb #1617f3a4
 def rows_with_past(line: Timeline, lags: int) -> Indices:
     "The rows, counted in order of time, that have all of the `lags` steps before them."
     place = np.arange(len(line.follows))
@@ -38,12 +38,12 @@ def rows_with_past(line: Timeline, lags: int) -> Indices:
     rows = np.flatnonzero(place - start_of_run >= lags)
     if len(rows) < 2:
         raise ValueError(
-            f"Too few rows have {counted(lags, 'step')} of {line.step} before them without a "
-            f"gap: lower {option('lags')}."
+            f"Too few rows have {counted(lags, 'step')} before them without a gap, where one step "
+            f"is {line.step}: lower {option('lags')}."
         )
     return rows
 
-# %% ../nbs/11_series.ipynb #93408ccb
+# %% ../nbs/11_series.ipynb #cf0fd0f3
 def is_fixed(table: Encoded, column: int, rows: Indices) -> bool:
     "Whether the column's last value settles its present one, in these rows."
     codes = table.codes[column]
@@ -53,7 +53,7 @@ def is_fixed(table: Encoded, column: int, rows: Indices) -> bool:
         return (steps.now - steps.then).round(9).nunique() == 1
     return table.states[column] < 2 or 0 < len(steps.drop_duplicates()) == steps.then.nunique()
 
-# %% ../nbs/11_series.ipynb #3c1f87fe
+# %% ../nbs/11_series.ipynb #395431df
 def with_lags(table: Encoded, rows: Indices, copies: Sequence[Lag]) -> Encoded:
     "These rows of a table in time order, with a new column for each (column, lag)."
     new_names = [f"{table.names[column]}[t-{lag}]" for column, lag in copies]
@@ -76,26 +76,30 @@ def with_lags(table: Encoded, rows: Indices, copies: Sequence[Lag]) -> Encoded:
         past=dict(enumerate(copies, len(table.names))),
     )
 
-# %% ../nbs/11_series.ipynb #c6619e7b
+# %% ../nbs/11_series.ipynb #24789b9d
 def steadied(
-    sample: Sample, columns: Sequence[int], line: Timeline, rows: Indices, lags: int
+    sample: Sample, columns: list[int], line: Timeline, rows: Indices, lags: int
 ) -> tuple[pd.DataFrame, list[Note]]:
-    "The frame with the drift taken out of these columns, and a note if there was any."
+    "The frame with the drift taken out of these columns, and notes on what was taken."
     frame, groups = sample.frame.copy(deep=False), sample.groups
     numbers = {i: frame.iloc[:, i].to_numpy(float, na_value=np.nan) for i in columns}
-    trend = any(has_trend(values, line.times, rows, lags) for values in numbers.values())
-    centre = groups is not None and len(frame) >= FEWEST_ROWS_TO_CENTRE * len(set(groups))
-    if not numbers or not (trend or centre):
-        return frame, []
-    units = groups if groups is not None and centre else np.zeros(len(frame), np.int64)
-    for i, values in numbers.items():
-        frame.isetitem(i, without_drift(values, rows, units, line.times if trend else None))
-    taken = " and ".join(["each unit's mean"] * centre + ["a straight trend"] * trend)
-    text = f"took {taken} out of {listed(frame.columns[i] for i in columns)}"
-    text += ", so only changes within a unit can show a link" * centre
-    return frame, [Note("time", None, text)]
+    untied = [i for i in columns if not has_many_ties(numbers[i])]
+    detrended = untied if any(has_trend(numbers[i], line.times, rows, lags) for i in untied) else []
+    if groups is not None and len(frame) >= FEWEST_ROWS_TO_CENTRE * len(set(groups)):
+        centred, units = columns, groups
+    else:
+        centred, units = [], np.zeros(len(frame), np.int64)
+    for i in {*centred, *detrended}:
+        times = line.times if i in detrended else None
+        frame.isetitem(i, without_drift(numbers[i], rows, units, times))
+    texts = {
+        "each unit's mean was taken out of {}, so only changes within units show links": centred,
+        "a straight trend was taken out of {}": detrended,
+    }
+    done = (text.format(listed(frame.columns[of])) for text, of in texts.items() if of)
+    return frame, [Note("time", None, text) for text in done]
 
-# %% ../nbs/11_series.ipynb #63903d29
+# %% ../nbs/11_series.ipynb #412f17f5
 def adjustable(frame: pd.DataFrame, changing: Sequence[int], bins: Bins) -> list[int]:
     "Those of the columns that hold more than two finite numbers, and have no bins of the user's."
     own_bins, _ = check_bins(bins, list(frame))
@@ -107,7 +111,7 @@ def adjustable(frame: pd.DataFrame, changing: Sequence[int], bins: Bins) -> list
 def time_notes(line: Timeline, n_rows: int, lags: int, fixed: Sequence[Hashable]) -> list[Note]:
     "What a step is, which rows serve only as the past, and which columns have no lags."
     texts = [
-        f"causes are sought up to {counted(lags, 'step')} of {line.step} back; "
+        f"one step is {line.step}, and causes are sought up to {counted(lags, 'step')} back; "
         f"{len(line.order) - n_rows:,} of {len(line.order):,} rows lack that past, at a start or "
         "after a gap, and can serve only as the past of others"
     ]
@@ -115,7 +119,7 @@ def time_notes(line: Timeline, n_rows: int, lags: int, fixed: Sequence[Hashable]
         texts.append(f"no lags for {listed(fixed)}: fixed by the unit or the calendar, so first")
     return [Note("time", None, text) for text in texts]
 
-# %% ../nbs/11_series.ipynb #b881487c
+# %% ../nbs/11_series.ipynb #56c1c62e
 def encode_series(sample: Sample, times: pd.Index, lags: int, bins: Bins) -> Encoded:
     "The table of a series or a panel, with each row's past beside it."
     line = timeline_of(times, np.zeros(len(times), int) if sample.groups is None else sample.groups)
@@ -138,10 +142,11 @@ def encode_series(sample: Sample, times: pd.Index, lags: int, bins: Bins) -> Enc
 
 def in_order(sample: Sample, order: Indices) -> Sample:
     "The sample with its rows in this order."
-    weights, groups = (None if a is None else a[order] for a in (sample.weights, sample.groups))
+    weights = None if sample.weights is None else sample.weights[order]
+    groups = None if sample.groups is None else sample.groups[order]
     return sample._replace(frame=sample.frame.iloc[order], weights=weights, groups=groups)
 
-# %% ../nbs/11_series.ipynb #c2184671
+# %% ../nbs/11_series.ipynb #b8895908
 Time: TypeAlias = Weights  # a column's name, two names, or a value for each row
 
 

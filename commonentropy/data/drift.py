@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/data/09_drift.ipynb #ba0f9660
+# %% ../../nbs/data/09_drift.ipynb #17f6e2cf
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from .codes import Encoded
 from ..validation import Array, Indices, Integers
 
-# %% ../../nbs/data/09_drift.ipynb #bad1358b
+# %% ../../nbs/data/09_drift.ipynb #6a38d725
 Scale: TypeAlias = Callable[[Array], Array]
 CLEARLY_STRAIGHTER = 0.9
 
@@ -31,7 +31,7 @@ def by_logarithms(values: Array) -> Array:
     "The logarithm of each value, with the order kept if all are negative."
     return np.asarray(np.sign(values) * np.log(np.abs(values)))
 
-# %% ../../nbs/data/09_drift.ipynb #0cb6540c
+# %% ../../nbs/data/09_drift.ipynb #9a93dea6
 def straightest_scale(present: Array, last: Array) -> Scale:
     "The scale on which the last value predicts the present one best."
     both = np.append(present, last)
@@ -47,7 +47,7 @@ def straightest_scale(present: Array, last: Array) -> Scale:
 
     return min(scales, key=unexplained)
 
-# %% ../../nbs/data/09_drift.ipynb #ae7fd291
+# %% ../../nbs/data/09_drift.ipynb #595e7b4e
 def series_scores(table: Encoded, node: int) -> Array:
     "A number of a series, or its lagged copy, standardised on the column's scale."
     column, _ = table.past.get(node, (node, 0))
@@ -56,8 +56,8 @@ def series_scores(table: Encoded, node: int) -> Array:
     scores = scale(table.numbers[node])
     return np.asarray((scores - np.nanmean(scores)) / (np.nanstd(scores) or 1))
 
-# %% ../../nbs/data/09_drift.ipynb #130aff78
-TREND_ERRORS = 3.0
+# %% ../../nbs/data/09_drift.ipynb #2720689d
+TREND_ERRORS = 3.5
 
 
 def has_trend(values: Array, times: Array, rows: Indices, lags: int) -> bool:
@@ -72,7 +72,15 @@ def has_trend(values: Array, times: Array, rows: Indices, lags: int) -> bool:
     unexplained = (value @ value) * (time @ time) - explained
     return bool((len(lines) - lags - 2) * explained > TREND_ERRORS**2 * unexplained > 0)
 
-# %% ../../nbs/data/09_drift.ipynb #084cace2
+# %% ../../nbs/data/09_drift.ipynb #b049c8fa
+MOST_TIED = 0.25  # of the rows; a normal number rounded to half its deviation has fewer
+
+
+def has_many_ties(values: Array) -> bool:
+    "Whether one value fills much of the column."
+    return bool(pd.Series(values).value_counts(normalize=True).max() > MOST_TIED)
+
+
 def without_drift(values: Array, rows: Indices, units: Integers, times: Array | None) -> Array:
     "The values less their unit's mean, and less their trend if `times` are given."
     scores = pd.Series(straightest_scale(values[rows], values[rows - 1])(values))
@@ -84,5 +92,5 @@ def without_drift(values: Array, rows: Indices, units: Integers, times: Array | 
     order = scores.dropna().sort_values().index.to_numpy()
     return np.asarray(np.interp(rest + scores.mean(), scores[order], values[order]))
 
-# %% ../../nbs/data/09_drift.ipynb #15520864
+# %% ../../nbs/data/09_drift.ipynb #001251b1
 FEWEST_ROWS_TO_CENTRE = 20

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/data/08_times.ipynb #0e905e1a
+# %% ../../nbs/data/08_times.ipynb #751c2e43
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from .report import brief, counted, option
 from .sampling import Sample, split_off
 from ..validation import Array, Indices, Integers
 
-# %% ../../nbs/data/08_times.ipynb #7ac89281
+# %% ../../nbs/data/08_times.ipynb #87e4b4da
 def as_times(cells: pd.Series) -> pd.Index:
     "The cells as numbers, dates or durations."
     name = "time" if cells.name is None else f"time {brief(cells.name)}"
@@ -40,7 +40,7 @@ def as_times(cells: pd.Series) -> pd.Index:
         "the column to numbers, or to dates with pd.to_datetime."
     )
 
-# %% ../../nbs/data/08_times.ipynb #1ce37474
+# %% ../../nbs/data/08_times.ipynb #102d7dbb
 def split_times(frame: pd.DataFrame, time: object) -> tuple[pd.DataFrame, pd.Index]:
     "The variables, and the time of each row."
     if pd.api.types.is_scalar(time) and time in frame.index.names and time not in frame:
@@ -61,7 +61,7 @@ def split_times(frame: pd.DataFrame, time: object) -> tuple[pd.DataFrame, pd.Ind
         )
     return frame, dates + hours
 
-# %% ../../nbs/data/08_times.ipynb #769a4b57
+# %% ../../nbs/data/08_times.ipynb #7abfc2ff
 def row_times(sample: Sample) -> pd.Index:
     "The times of rows for which none was named."
     index = sample.frame.index
@@ -70,11 +70,11 @@ def row_times(sample: Sample) -> pd.Index:
     units = np.zeros(len(index)) if sample.groups is None else sample.groups
     return pd.Index(pd.Series(units).groupby(units).cumcount())
 
-# %% ../../nbs/data/08_times.ipynb #c8a82a4b
+# %% ../../nbs/data/08_times.ipynb #1469d2c0
 def time_line(times: pd.Index) -> tuple[Array, str]:
     "The times as numbers, and their unit."
     if times.dtype.kind not in "mM":
-        return times.to_numpy(float), "unit"
+        return times.to_numpy(float), ""
     if isinstance(times, pd.DatetimeIndex) and times.normalize().nunique() == times.nunique():
         dates = times.tz_localize(None).to_numpy("datetime64[D]")
         if np.is_busday(dates).all():
@@ -85,11 +85,11 @@ def time_line(times: pd.Index) -> tuple[Array, str]:
 def span_text(span: float, unit: str) -> str:
     "A length of time in the largest unit that it fills."
     for smaller, parts in ("hour", 24), ("minute", 60), ("second", 60):
-        if unit not in ("unit", "weekday") and round(span, 6) < 1:
+        if unit not in ("", "weekday") and round(span, 6) < 1:
             span, unit = span * parts, smaller
-    return counted(float(f"{span:.3g}"), unit)
+    return counted(float(f"{span:.3g}"), unit) if unit else f"{span:g}"
 
-# %% ../../nbs/data/08_times.ipynb #cec1100c
+# %% ../../nbs/data/08_times.ipynb #9525795e
 STEP_TOLERANCE = 0.25
 MOST_UNEVEN = 0.1  # of the distances; random times have about five times as many
 
@@ -107,7 +107,7 @@ def step_of(distances: Array, unit: str) -> float:
         )
     return step
 
-# %% ../../nbs/data/08_times.ipynb #fce71780
+# %% ../../nbs/data/08_times.ipynb #c2954498
 class Timeline(NamedTuple):
     "The rows in order of unit and time."
 
