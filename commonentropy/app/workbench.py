@@ -10,7 +10,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -42,16 +42,19 @@ from ..graphs.causalgraph import CausalGraph
 from ..graphs.knowledge import Knowledge, constraints_of
 from ..validation import check_choice, check_integer
 from ..widgets.controls import Controls, button, menu, paragraphs, text_box
+from ..widgets.editing import about
 from ..widgets.graph import GraphWidget as GraphWidget  # for `CausalGraph.widget`
 from commonentropy.widgets.graph import (
     Learned,
+    adopt,
     display_with_still,
     edit,
     put_on_screen,
     renew_stills,
     stop_learning,
 )
-from ..widgets.inspector import about, level_order
+from ..widgets.inspector import level_order
+from ..widgets.questions import Statements
 
 # %% auto #0
 __all__ = ['Workbench']
@@ -115,7 +118,10 @@ USES = {
     "weights": "weights (counts)",
     "survey_weights": "survey_weights",
     "groups": "groups (an id)",
+    "time": "time (or date)",
+    "hour": "hour of the day",
 }
+SINGLE_USES = [*SAMPLING, "hour"]  # only one column can have each
 
 
 @dataclass
@@ -126,12 +132,20 @@ class Choices:
     bins: dict[Hashable, object] = field(default_factory=dict)
     missing: dict[Hashable, list[object]] = field(default_factory=dict)
     reading: Options = field(default_factory=dict)
+    lags: int = 1
     typed: str = ""  # further options, as in Python
 
 
 def column_options(choices: Choices, names: list[Hashable]) -> Options:
     "The choices about these columns, as options for `prepare`."
-    design = {use: name for name, use in choices.uses.items() if use in SAMPLING and name in names}
+    uses = choices.uses.items()
+    design: Options = {use: name for name, use in uses if use in SINGLE_USES and name in names}
+    if "time" in design:
+        design["lags"] = choices.lags
+    if "hour" in design:
+        if "time" not in design:
+            raise ValueError("The hour of the day needs a date: use that column as the time.")
+        design["time"] = [design["time"], design.pop("hour")]
     variables = [name for name in names if choices.uses.get(name, "variable") == "variable"]
     bins = {name: choices.bins[name] for name in variables if choices.bins.get(name)}
     missing = {name: list(choices.missing[name]) for name in names if choices.missing.get(name)}
@@ -150,6 +164,12 @@ def read_dataset(bench: Workbench, options: Options) -> pd.DataFrame:
     return bench.frame
 
 
+def only_columns(table: Encoded | None) -> Learned:
+    "A graph without edges, to show before the first search."
+    names, past = (table.names, table.past) if table else ((), {})
+    return Learned(replace(CausalGraph.from_edges([], nodes=names), _past=past))
+
+
 def update(bench: Workbench) -> None:
     "Give the widget a learner for the present choices."
     choices, view = bench.choices, bench.view
@@ -157,6 +177,9 @@ def update(bench: Workbench) -> None:
     try:
         given = only(choices.reading, READING) | parse_options(choices.typed)
         frame = read_dataset(bench, given)
+        with view.lock:
+            view.columns = list(frame)
+            adopt(view, view.said)
         options = column_options(choices, list(frame)) | given
         kept = tuple(name for name in frame if choices.uses.get(name) != "left out")
         if len(kept) < 2:
@@ -168,8 +191,7 @@ def update(bench: Workbench) -> None:
     finally:
         with view.lock:
             if view.request is None:
-                names = bench.table.names if bench.table else ()
-                put_on_screen(view, Learned(CausalGraph.from_edges([], nodes=names)), request=None)
+                put_on_screen(view, only_columns(bench.table), request=None)
             view.refresh()
 
 # %% ../../nbs/app/03_workbench.ipynb #0d31d81e
@@ -179,8 +201,9 @@ def open_dataset(bench: Workbench, name: str) -> None:
     with view.lock:
         stop_learning(view)
         view.request = None
-        view.knowledge, view.history, view.problem = Knowledge(), [], ""
-        put_on_screen(view, Learned(CausalGraph.from_edges([])), request=None)
+        view.said, view.history, view.problem = Statements(), [], ""
+        view.ticking, view.draft = True, {}
+        put_on_screen(view, only_columns(None), request=None)
     renew_stills(view)
 
 
@@ -215,16 +238,16 @@ def column_name(bench: Workbench, column: int) -> Hashable:
 
 
 def set_use(bench: Workbench, column: int, use: str) -> None:
-    "Say what a column is for. Only one column can be the weights, or the groups."
+    "Say what a column is for. Only one column can be the weights, the groups or the time."
     uses = bench.choices.uses
-    for other in [name for name in uses if uses[name] == use and use in SAMPLING]:
+    for other in [name for name in uses if uses[name] == use and use in SINGLE_USES]:
         del uses[other]
     uses[column_name(bench, column)] = use
 
 
 def set_all_uses(bench: Workbench, use: str) -> None:
     for name in [] if bench.frame is None else bench.frame:
-        if bench.choices.uses.get(name) not in SAMPLING:
+        if bench.choices.uses.get(name) not in SINGLE_USES:
             bench.choices.uses[name] = use
 
 
@@ -266,6 +289,7 @@ def form_actions(bench: Workbench) -> dict[str, Callable[..., object]]:
         "missing": partial(toggle_missing, bench),
         "reading": lambda name, value: bench.choices.reading.update({name: value}),
         "sheet": lambda name: bench.choices.reading.update(sheet=name.strip() or None),
+        "lags": lambda lags: setattr(bench.choices, "lags", lags),
         "typed": lambda text: setattr(bench.choices, "typed", text),
         "setting": lambda name, value: bench.settings.update({name: value}),
     }
@@ -308,6 +332,9 @@ def bin_controls(bench: Workbench, column: int, name: Hashable) -> Html:
     return joined([count, text_box(f"Cuts of {name}", ["cuts", column], cuts, "or cuts: 18, 65")])
 
 # %% ../../nbs/app/03_workbench.ipynb #83ce1788
+MOST_LAGS = 7  # a week of days; more can be typed among the other options
+
+
 def levels_text(table: Encoded, name: Hashable) -> str:
     levels = table.levels[table.names.index(name)]
     ordered = (levels[code] for code in level_order(table, name))
@@ -337,6 +364,9 @@ def column_table(bench: Workbench, frame: pd.DataFrame) -> Html:
         button("Use all", ["use_all", "variable"]),
         button("Leave all out", ["use_all", "left out"]),
     ]
+    if "time" in bench.choices.uses.values():
+        lags = menu("lags", ["lags"], {n: n for n in range(1, MOST_LAGS + 1)}, bench.choices.lags)
+        every.append(tag("label", "lags ", lags, "steps back that a cause may lie"))
     return joined([*every, tag("div", tag("table", *rows), class_="ce-scroll ce-columns")])
 
 # %% ../../nbs/app/03_workbench.ipynb #a18bbb1a
@@ -521,7 +551,9 @@ class Workbench:
             raise ValueError(self.form.problem)
         if knowledge is not None:
             constraints_of(knowledge, self.table.names)  # a misspelt name must not be set aside
-            edit(self.view, knowledge)
+            with self.view.lock:
+                edit(self.view, Statements(knowledge))
+                self.view.question = None
         self.view.act("learn")
         self.view.wait()
         if self.view.problem:

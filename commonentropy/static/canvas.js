@@ -2,7 +2,7 @@
 // Explained in nbs/widgets/03_canvas.ipynb.
 
 import { distance, placeEdges } from "./edges.js";
-import { drawEdge, drawNode } from "./shapes.js";
+import { drawEdge, drawNode, isOwnPast } from "./shapes.js";
 import { fitView, pointOf, zoomOnWheel } from "./view.js";
 
 const DRAG_DISTANCE = 4;
@@ -21,7 +21,7 @@ function followPointer(canvas, press) {
     if (box) {
       box.at = [start[0] + dx, start[1] + dy];
       box.element.setAttribute("transform", `translate(${box.at})`);
-      const own = canvas.drawn.filter((edge) => edge.a === node || edge.b === node);
+      const own = canvas.drawn.filter((edge) => edge.boxes.includes(node));
       for (const edge of own) delete edge.route;
       placeEdges(own, boxes);
     } else {
@@ -64,11 +64,24 @@ function restyle(canvas, model) {
 export function makeCanvas(model, svg) {
   const canvas = { svg, boxes: [], edges: [], drawn: [], call: (...call) => model.send({ call }) };
   const redraw = () => {
-    const { nodes, edges, layout } = model.get("scene");
-    [canvas.boxes, canvas.edges] = [nodes.map(drawNode), edges.map(drawEdge)];
-    const weakestFirst = [...canvas.edges].sort((e, f) => e.width - f.width);
-    svg.replaceChildren(...[...weakestFirst, ...canvas.boxes].map((item) => item.element));
+    const { nodes, edges, layout, asked } = model.get("scene");
+    const focused = svg.querySelector(":focus")?.ariaLabel;
+    canvas.edges = edges.map(drawEdge);
+    const own = canvas.edges.filter(isOwnPast);
+    canvas.boxes = nodes.map((node, i) =>
+      drawNode(
+        node,
+        own.filter((edge) => edge.b === i),
+      ),
+    );
+    canvas.boxes[asked]?.element.classList.add("asked");
+    const weakestFirst = canvas.edges
+      .filter((e) => !isOwnPast(e))
+      .sort((e, f) => e.width - f.width);
+    const items = [...weakestFirst, ...canvas.boxes, ...own];
+    svg.replaceChildren(...items.map((item) => item.element));
     restyle(canvas, model);
+    items.find((item) => item.name === focused)?.element.focus({ preventScroll: true });
     if (canvas.layout !== layout) canvas.fit();
     canvas.layout = layout;
   };

@@ -1,6 +1,8 @@
 // Route each edge past the boxes, spread the tips, and draw the marks. Lengths are in pixels.
 // Explained in nbs/widgets/03_canvas.ipynb.
 
+import { isOwnPast, LINE_HEIGHT, ownPastTexts, ruler } from "./shapes.js";
+
 const BENDS = [0, 0.12, -0.12, 0.25, -0.25, 0.4, -0.4, 0.6, -0.6, 0.9, -0.9]; // of its length
 const STEP = 9;
 const CLEARANCE = 9;
@@ -22,7 +24,7 @@ function bent(p, q, bend) {
   );
 }
 
-function clearestCurve(from, to, boxes) {
+function clearestBend(from, to, boxes, clearance) {
   const others = boxes.filter((box) => box !== from && box !== to);
   const steps = Math.ceil(distance(from.at, to.at) / STEP);
   let best = { covered: Infinity };
@@ -31,12 +33,12 @@ function clearestCurve(from, to, boxes) {
     let covered = 0;
     for (let i = 1; i < steps && covered < best.covered; i++) {
       const point = blossom(i / steps, i / steps);
-      covered += others.some((box) => inside(box, point, CLEARANCE));
+      covered += others.some((box) => inside(box, point, clearance));
     }
-    if (covered < best.covered) best = { covered, blossom };
+    if (covered < best.covered) best = { covered, bend };
     if (covered === 0) break;
   }
-  return best.blossom;
+  return best.bend;
 }
 
 const TIP_GAP = 12;
@@ -50,11 +52,27 @@ function firstTime(holds, from, to) {
   return to;
 }
 
-function routeBetween(from, to, boxes) {
-  const blossom = clearestCurve(from, to, boxes);
+const LAG_SIZE = { width: 32, height: 14 };
+const LANE_GAP = 5;
+
+function curveInLane([a, b], boxes, lane, nLanes) {
+  // The bend and the lanes are measured from the lower box, so opposite edges agree on them.
+  const [low, high] = [boxes[Math.min(a, b)], boxes[Math.max(a, b)]];
+  const length = distance(low.at, high.at) || 1;
+  const [dx, dy] = [0, 1].map((i) => Math.abs(low.at[i] - high.at[i]) / length);
+  const width = dy * LAG_SIZE.width + dx * LAG_SIZE.height + LANE_GAP;
+  const middle = (nLanes - 1) / 2;
+  const shared = clearestBend(low, high, boxes, CLEARANCE + middle * width);
+  const bend = shared + (2 * (lane - middle) * width) / length; // a parabola goes half way
+  return bent(boxes[a].at, boxes[b].at, a < b ? bend : -bend);
+}
+
+function routeBetween(edge, boxes, lane, nLanes) {
+  const [from, to] = edge.boxes.map((box) => boxes[box]);
+  const blossom = curveInLane(edge.boxes, boxes, lane, nLanes);
   const s = firstTime((u) => !inside(from, blossom(u, u), 1), 0, 1);
   const t = firstTime((u) => !inside(to, blossom(u, u), 1), 1, 0);
-  return { tips: [blossom(s, s), blossom(t, t)], control: blossom(s, t) };
+  return { tips: [blossom(s, s), blossom(t, t)], control: blossom(s, t), lane, nLanes };
 }
 
 function pushToBorder(tip, box, push) {
@@ -93,7 +111,39 @@ function edgeEnd(blossom, mark, width, from, to) {
   return { time, circle: mark === "o" ? circle : "", head: "<>".includes(mark) ? head : "" };
 }
 
-function traceEdge(edge) {
+const LAG_TIMES = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8];
+
+function writeLag(edge, [x, y]) {
+  const text = edge.element.querySelector(".ce-lag");
+  text.setAttribute("x", x);
+  text.setAttribute("y", y);
+  return text;
+}
+
+function placeLag(edge, blossom, taken) {
+  const overlaps = (at) => (box) =>
+    Math.abs(at[0] - box.at[0]) < (box.width + LAG_SIZE.width) / 2 &&
+    Math.abs(at[1] - box.at[1]) < (box.height + LAG_SIZE.height) / 2;
+  const spots = LAG_TIMES.map((t) => blossom(t, t));
+  const at = spots.find((spot) => !taken.some(overlaps(spot))) ?? spots[0];
+  taken.push({ at, ...LAG_SIZE });
+  writeLag(edge, at);
+}
+
+function placeOwnPast(edges, box) {
+  const texts = ownPastTexts(edges.sort((e, f) => e.lag - f.lag));
+  const widthOf = (text) => ruler.measureText(text).width;
+  const y = box.at[1] + box.height / 2 - LINE_HEIGHT + 4;
+  let x = box.at[0] - widthOf(texts.join(" ")) / 2;
+  for (const [i, edge] of edges.entries()) {
+    writeLag(edge, [x + widthOf(texts[i]) / 2, y]).textContent = texts[i];
+    edge.element.firstChild.setAttribute("d", `M${x},${y} h${widthOf(texts[i])}`);
+    edge.apex = box;
+    x += widthOf(`${texts[i]} `);
+  }
+}
+
+function traceEdge(edge, taken) {
   const blossom = parabola(edge.tips[0], edge.route.control, edge.tips[1]);
   const start = edgeEnd(blossom, edge.kind[0], edge.width, 0, 1);
   const end = edgeEnd(blossom, edge.kind[2], edge.width, 1, 0);
@@ -102,16 +152,31 @@ function traceEdge(edge) {
   const paths = [line, line, start.head + end.head, start.circle + end.circle];
   for (const [i, path] of paths.entries()) edge.element.children[i].setAttribute("d", path);
   edge.apex = { at: blossom(0.5, 0.5), width: 0, height: 0 };
+  if (edge.lag) placeLag(edge, blossom, taken);
+}
+
+function bundlesOf(edges) {
+  const bundles = new Map();
+  for (const edge of edges) {
+    const pair = String([...edge.boxes].sort());
+    bundles.set(pair, [...(bundles.get(pair) ?? []), edge]);
+  }
+  return [...bundles.values()];
 }
 
 export function placeEdges(edges, boxes) {
+  const lines = edges.filter((edge) => !isOwnPast(edge));
   const tipsAt = boxes.map(() => []);
-  for (const edge of edges) {
-    edge.route ??= routeBetween(boxes[edge.a], boxes[edge.b], boxes);
-    edge.tips = structuredClone(edge.route.tips);
-    tipsAt[edge.a].push(edge.tips[0]);
-    tipsAt[edge.b].push(edge.tips[1]);
+  for (const bundle of bundlesOf(lines)) {
+    for (const [lane, edge] of bundle.entries()) {
+      if (edge.route?.lane !== lane || edge.route.nLanes !== bundle.length)
+        edge.route = routeBetween(edge, boxes, lane, bundle.length);
+      edge.tips = structuredClone(edge.route.tips);
+      for (const end of [0, 1]) tipsAt[edge.boxes[end]].push(edge.tips[end]);
+    }
   }
   for (const [node, box] of boxes.entries()) spreadTips(box, tipsAt[node]);
-  edges.forEach(traceEdge);
+  const taken = [...boxes];
+  for (const edge of lines) traceEdge(edge, taken);
+  for (const own of bundlesOf(edges.filter(isOwnPast))) placeOwnPast(own, boxes[own[0].boxes[0]]);
 }

@@ -1,5 +1,5 @@
 // The widget of `GraphWidget`: the page that holds the canvas, the sliders and Python's HTML.
-// Explained in nbs/widgets/05_graph.ipynb.
+// Explained in nbs/widgets/07_graph.ipynb.
 
 import { makeCanvas } from "./canvas.js";
 import { sendCalls, showHtml } from "./controls.js";
@@ -9,12 +9,13 @@ import { zoomView } from "./view.js";
 
 const slider = (text) => `<label><b>${text}</b>
   <input type="range" min="0" max="1" step="0.005" aria-label="${text}"> <output></output></label>`;
-const PAGE = `<div class="ce-toolbar"></div>
-  <div class="ce-sliders">${slider("Strength")}${slider("Hidden cause")}</div>
+const PAGE = `<div class="ce-toolbar"></div><div class="ce-questions"></div>
   <div class="ce-middle"><div class="ce-stage"><svg class="ce-canvas"></svg><div class="ce-zoom">
     <button aria-label="Zoom in">+</button><button aria-label="Zoom out">−</button>
     <button>Fit</button>
-  </div></div><div class="ce-inspector"></div></div><div class="ce-footer"></div><style></style>`;
+  </div></div><div class="ce-inspector"></div></div>
+  <div class="ce-sliders">${slider("Strength")}${slider("Hidden cause")}</div>
+  <div class="ce-footer"></div><style></style>`;
 
 function render({ model, el }) {
   el.innerHTML = PAGE;
@@ -27,7 +28,7 @@ function render({ model, el }) {
   model.on("change:selected", () => {
     el.querySelector(".ce-inspector").scrollTop = 0;
   });
-  for (const part of ["toolbar", "inspector", "footer"])
+  for (const part of ["toolbar", "questions", "inspector", "footer"])
     showHtml(model, part, el.querySelector(`.ce-${part}`));
   sendCalls(model, el);
   wireSliders(model, sliders);

@@ -22,9 +22,17 @@ const clickable = (classes, name, hint, ...parts) =>
     svgTag("title", {}, hint),
   );
 
-export function drawNode(node) {
-  const width = Math.max(...node.lines.map((line) => ruler.measureText(line).width)) + 16;
-  const height = LINE_HEIGHT * node.lines.length + 10;
+export const isOwnPast = (edge) => edge.boxes[0] === edge.boxes[1];
+
+export function ownPastTexts(edges) {
+  const comma = (i) => (i < edges.length - 1 ? "," : "");
+  return edges.map((edge, i) => `${i ? "" : "↺ "}${edge.lag}${comma(i)}`);
+}
+
+export function drawNode(node, ownPast) {
+  const lines = ownPast.length ? [...node.lines, ownPastTexts(ownPast).join(" ")] : node.lines;
+  const width = Math.max(...lines.map((line) => ruler.measureText(line).width)) + 16;
+  const height = LINE_HEIGHT * lines.length + 10;
   const [x, y] = [-width / 2, -height / 2];
   const element = clickable(
     "ce-node",
@@ -40,13 +48,14 @@ export function drawNode(node) {
 
 export function drawEdge(edge) {
   const element = clickable(
-    `ce-edge ${edge.styles}`,
+    `ce-edge ${edge.styles} ${isOwnPast(edge) ? "own" : ""}`,
     edge.name,
     `${edge.name}\n${edge.trust}`,
     svgTag("path", { class: "ce-target" }),
     svgTag("path", { class: "ce-line", "stroke-width": 1.2 * edge.width }),
     svgTag("path", { class: "ce-head" }),
     svgTag("path", { class: "ce-circle" }),
+    svgTag("text", { class: "ce-lag" }, edge.lag ? `lag ${edge.lag}` : ""),
   );
   return { ...edge, element };
 }

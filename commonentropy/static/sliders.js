@@ -1,5 +1,5 @@
 // The sliders for strength and for the entropy of a hidden cause.
-// Explained in nbs/widgets/05_graph.ipynb.
+// Explained in nbs/widgets/07_graph.ipynb.
 
 const MOST_ENTROPY = 3; // bits: eight equally likely states
 

@@ -20,14 +20,24 @@ from commonentropy.graphs.causalgraph import (
     edge_trust,
     links_drawn,
     name_order,
-    numbered,
-    only_links,
+    ordering_of,
 )
 from ..graphs.evidence import line_width, trust_text
+
+# %% ../../nbs/widgets/03_canvas.ipynb #d1fa3772
+def present_columns(graph: CausalGraph) -> list[Hashable]:
+    "The nodes that are not lagged."
+    return [name for node, name in enumerate(graph.nodes) if node not in graph._past]
+
+
+def box_and_lag(graph: CausalGraph, node: int) -> tuple[int, int]:
+    "The box that stands for a node, and how many steps back the node lies."
+    return graph._past.get(node, (node, 0))
 
 # %% ../../nbs/widgets/03_canvas.ipynb #915d8554
 Point = tuple[float, float]
 LETTER_WIDTH, LINE_HEIGHT, MARGIN = 7.0, 16.0, 28.0
+LAG_MARGIN = 90.0
 ROOM = (680.0, 540.0)
 
 
@@ -45,12 +55,14 @@ def room_for(name: Hashable) -> Point:
 
 def starting_places(graph: CausalGraph, min_strength: float) -> dict[Hashable, Point]:
     "The centre of each node, laid out for the edges of at least this strength."
-    names = sorted(graph.nodes, key=name_order)
+    names = sorted(present_columns(graph), key=name_order)
     if not names:
         return {}
     drawn = links_drawn(graph, max(min_strength, default_min_strength(graph)))
-    edges = numbered(only_links(graph, drawn), names)
-    layout = layout_for(np.array([room_for(name) for name in names]), edges, ROOM)
+    box = [names.index(graph.nodes[box_and_lag(graph, i)[0]]) for i in range(len(graph.nodes))]
+    edges = [(box[a], box[b], kind) for a, b, kind, _, _ in drawn if box[a] != box[b]]
+    sizes = np.array([room_for(name) for name in names]) + (LAG_MARGIN if graph.lagged else 0)
+    layout = layout_for(sizes, edges, ROOM)
     return {name: (x, y) for name, (x, y) in zip(names, layout.centres.tolist(), strict=True)}
 
 # %% ../../nbs/widgets/03_canvas.ipynb #5cb79c23
@@ -77,21 +89,33 @@ Scene = dict[str, Any]
 UNMEASURED_WIDTH = 1.2
 
 
-def scene_of(graph: CausalGraph, places: Mapping[Hashable, Point], badges: Sequence[str]) -> Scene:
-    "All that the browser needs to draw the graph; `badges` are short texts above the nodes."
-    names = [displayable(name) for name in graph.nodes]
-    nodes = [
-        {"name": text, "lines": name_lines(name), "at": places[name], "badge": badge}
-        for name, text, badge in zip(graph.nodes, names, badges, strict=True)
-    ]
+def scene_edges(graph: CausalGraph) -> list[Scene]:
+    "The ends, look and texts of each edge."
     trusts = [edge_trust(graph, link) for link in graph.links]
     strongest = max((trust.strength or 0 for trust in trusts), default=0)
-    edges = []
-    for link, trust in zip(graph.links, trusts, strict=True):
+    faint, edges = ordering_of(graph, graph.nodes).faint, []
+    for (a, b, kind, _, _), trust in zip(graph.links, trusts, strict=True):
+        (source, lag), (target, other_lag) = box_and_lag(graph, a), box_and_lag(graph, b)
         bits, caveat = trust.strength, "caveat" if trust.caveat else ""
-        edge = {"a": link.a, "b": link.b, "kind": link.kind, "strength": bits}
+        edge = {"a": a, "b": b, "boxes": [source, target], "lag": lag + other_lag, "kind": kind}
         edge["width"] = UNMEASURED_WIDTH if bits is None else line_width(bits, strongest)
-        edge["styles"] = f"link-{trust.support} direction-{trust.direction} {caveat}"
-        edge["name"] = f"{names[link.a]} {link.kind} {names[link.b]}"
-        edges.append(edge | {"trust": displayable(trust_text(trust))})
-    return {"nodes": nodes, "edges": edges}
+        edge["styles"] = f"link-{trust.support} {'faint' if (a, b) in faint else ''} {caveat}"
+        edge["name"] = displayable(f"{graph.nodes[a]} {kind} {graph.nodes[b]}")
+        edges.append(edge | {"strength": bits, "trust": displayable(trust_text(trust))})
+    return edges
+
+
+def scene_of(
+    graph: CausalGraph, places: Mapping[Hashable, Point], badges: Mapping[Hashable, str]
+) -> Scene:
+    "All that the browser needs to draw the graph; `badges` are short texts above the nodes."
+    nodes = [
+        {
+            "name": displayable(n),
+            "lines": name_lines(n),
+            "at": places[n],
+            "badge": badges.get(n, ""),
+        }
+        for n in present_columns(graph)
+    ]
+    return {"nodes": nodes, "edges": scene_edges(graph)}

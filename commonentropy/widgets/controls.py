@@ -39,6 +39,12 @@ def text_box(label: str, call: Call, text: str, example: str = "") -> Html:
     return tag("input", type="text", value=text, data_call=json.dumps(call), **about)
 
 
+def tick_box(kind: str, text: object, call: Call, on: bool, **attributes: object) -> Html:
+    "A 'checkbox' or a 'radio' button, with its text."
+    box = tag("input", type=kind, checked=on, data_call=json.dumps(call), **attributes)
+    return tag("label", box, text)
+
+
 def paragraphs(lines: Iterable[object], style: str = "ce-note") -> Html:
     return tag("div", *(tag("p", line) for line in lines if line), class_=style)
 
