@@ -79,23 +79,21 @@ def test_from_an_upload_to_the_report(lab, tmp_path):
         expect(page.locator(".ce-columns")).to_contain_text("table of frequencies")
         page.get_by_label("Use of n", exact=True).select_option(label="weights (counts)")
         expect(graph.part("node")).to_have_count(3)
-        graph.button("Learn").click()
+        graph.button("Learn, and go on").click()
         expect(graph.part("toolbar")).to_contain_text("1 edge, from 400 rows")
 
         graph.click_edge(f"{price} --- {rain}")
         expect(graph.part("inspector")).to_contain_text(f"Effect of '{price}' on '{rain}'")
         expect(graph.part("inspector").get_by_role("cell", name="180", exact=True)).to_be_visible()
 
+        places = graph.places()
         graph.item(rain).click()
         graph.button("root").click()
-        expect(graph.part("stale")).to_be_visible()
-        graph.click_edge(f"{price} --- {rain}")
-        graph.button("Require").click()
-        expect(graph.part("problem")).to_contain_text("nothing causes a root")
-
-        places = graph.places()
-        graph.button("Learn again").click()
         expect(graph.item(f"{rain} --> {price}")).to_be_attached()
+        expect(graph.part("footer")).to_contain_text("roots=")  # it was learned again by itself
+        graph.click_edge(f"{rain} --> {price}")
+        graph.button("Reverse").click()
+        expect(graph.part("inspector")).to_contain_text("nothing causes a root")
         expect(graph.part("stale")).to_have_count(0)
         assert graph.places() == places
 
@@ -151,6 +149,67 @@ def test_dragging_zooming_sliding_and_saving(lab):
     }""")
     expect(still).to_be_visible()
     lab.close_notebook()
+
+
+def test_answering_the_questions_by_keyboard(lab):
+    with lab.notebook(lab.write_notebook("questions.ipynb", GARDEN)):
+        graph, keys = lab.graph(), lab.page.keyboard
+        questions, faint = graph.part("questions"), graph.root.locator(".ce-edge.faint")
+        head = graph.item("rain --> wet").locator(".ce-head")
+        expect(faint).to_have_count(5)
+        expect(head).to_have_css("fill", "rgb(255, 255, 255)")
+
+        questions.get_by_label("season").first.focus()
+        for key in "Space", "Tab", "w", "ArrowDown", "Space":
+            keys.press(key)
+        expect(graph.part("said")).to_contain_text("season: first ✕slippery: outcome")
+        expect(questions).to_contain_text("2 of 5 links")
+        keys.press("Enter")
+        expect(questions).to_contain_text("before or after wet?")
+        for key in "Tab", "ArrowRight", "Tab", "ArrowRight":
+            keys.press(key)
+        expect(questions.get_by_label("before", exact=True).last).to_be_checked()
+        expect(faint).to_have_count(2)  # nothing counts until it is confirmed
+        keys.press("Enter")
+        expect(questions).to_contain_text("0 of 5 links")
+        expect(faint).to_have_count(0)
+        expect(head).not_to_have_css("fill", "rgb(255, 255, 255)")
+
+        graph.button("rain before wet ✕").click()
+        expect(questions).to_contain_text("1 of 5 links")
+        expect(graph.button("Stop")).to_be_disabled()
+        picture = graph.download("Picture as shown (SVG)").decode()
+        assert "only suggested by the data" in picture
+        assert len(re.findall(r'class="ce-edge[^"]*faint', picture)) == 1
+
+
+SERIES = """
+import numpy as np
+import pandas as pd
+import commonentropy as ce
+
+rows = np.random.default_rng(0).normal(size=(3000, 2))
+for t in range(2, len(rows)):
+    (x1, y1), (x2, _) = rows[t - 1], rows[t - 2]
+    rows[t] += 0.4 * x1 - 0.3 * y1, 0.4 * x1 + 0.4 * x2
+ce.entropic_pc(pd.DataFrame(rows, columns=["x", "y"]), lags=2, progress=False).widget()
+"""
+
+
+def test_each_lagged_link_can_be_clicked(lab):
+    with lab.notebook(lab.write_notebook("series.ipynb", SERIES)):
+        graph = lab.graph()
+        heading = graph.part("inspector").locator("h4").first
+        expect(graph.part("node")).to_have_count(2)
+        graph.drag("x", 40, 20)
+        for name, text in [
+            ("x[t-1] --> y", "lag 1"),
+            ("x[t-2] --> y", "lag 2"),
+            ("y[t-1] --> x", "lag 1"),
+            ("x[t-1] --> x", "↺ 1"),
+        ]:
+            graph.item(name).get_by_text(text).click()  # this fails if another edge covers it
+            expect(heading).to_have_text(name)
 
 
 def test_adult(lab):

@@ -9,11 +9,13 @@ import subprocess
 import sys
 import threading
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import commonentropy as ce
 from commonentropy.graphs.dags import GARDEN, sample_of
+from commonentropy.widgets.editing import about
 from commonentropy.widgets.graph import GraphWidget, Learned, file_content, file_writers
 
 SAMPLE = sample_of(GARDEN, 3000)
@@ -49,21 +51,25 @@ def test_undo_goes_back_one_edit_at_a_time_and_the_graph_is_then_up_to_date(grap
     for call in ("place", RAIN, 4), ("place", WET, "sink"), ("toggle", "forbidden", RAIN, SEASON):
         seen.append(view.knowledge)
         view.act(*call)
-        assert "Out of date" in view.toolbar
+        assert view.knowledge != seen[-1]
     assert [node["badge"] for node in view.scene["nodes"]] == ["", "tier 5", "", "sink", ""]
     while seen:
         view.act("undo")
         assert view.knowledge == seen.pop()
-    assert "Out of date" not in view.toolbar
+    view.wait()
+    assert "Out of date" not in view.toolbar and view.graph == graph
 
 
 def test_a_contradiction_is_explained_beside_the_buttons(graph):
     view = graph.widget()
+    view.act("select", RAIN, WET)
     view.act("toggle", "required", RAIN, WET)
     view.act("toggle", "required", WET, RAIN)
     assert "cycle" in view.inspector and view.knowledge.required == (("rain", "wet"),)
+    view.wait()  # the search that the first edit began must not wipe the message
+    assert "cycle" in view.inspector
     view.act("select")
-    assert "cycle" not in view.inspector
+    assert "cycle" not in view.inspector + view.questions
 
 
 def test_two_clicks_make_a_pair_unless_an_edit_came_between(graph):
@@ -75,11 +81,14 @@ def test_two_clicks_make_a_pair_unless_an_edit_came_between(graph):
     view.act("place", SEASON, "root")
     view.act("click_node", SLIPPERY)
     assert view.selected == [SLIPPERY]
+    view.wait()
     view.act("click_node", SEASON)
     assert "No edge" in view.inspector and "Cross-table" in view.inspector
 
 
-def test_the_entropy_slider_moves_the_effect_and_bounds_every_edge(graph):
+def test_the_entropy_slider_moves_the_effect_and_bounds_every_edge():
+    known = ce.Knowledge(before=[("rain", "wet"), ("sprinkler", "wet")])
+    graph = ce.entropic_pc(SAMPLE, knowledge=known)
     view = graph.widget()
     view.act("select", WET, SLIPPERY)
     view.max_entropy = 0.2
@@ -137,9 +146,9 @@ def test_stop_keeps_the_graph_and_a_failed_search_says_why(graph):
     view.wait()
     assert view.graph is graph and view.problem == ""
     view.act("place", SEASON, "root")
-    view.act("learn")
     view.wait()
-    assert view.graph is graph and "No luck." in view.inspector and "Out of date" in view.toolbar
+    assert view.learned.graph is graph
+    assert "No luck." in view.questions and "Out of date" in view.toolbar
 
 
 def test_any_name_reaches_the_browser_and_every_control_has_an_action():
@@ -148,8 +157,10 @@ def test_any_name_reaches_the_browser_and_every_control_has_an_action():
     for selection in [], [WET], [WET, SLIPPERY], [SEASON, RAIN]:
         view.act("select", *selection)
         view.act("place", WET, 0)
+        view.act("ask" if selection else "tick_lists")
+        view.wait()
         json.dumps(view.get_state(), ensure_ascii=False, allow_nan=False).encode()
-        page = view.toolbar + view.inspector + view.footer
+        page = view.toolbar + view.questions + view.inspector + view.footer
         calls = [json.loads(html.unescape(c)) for c in re.findall(r'data-call="(.*?)"', page)]
         assert {call[0] for call in calls} <= set(view.actions)
         assert view.problem == "" and "<i>" not in page
@@ -172,11 +183,171 @@ def test_a_stopped_search_does_not_disturb_the_next(graph):
         return Learned(ce.CausalGraph.from_edges([("roots", len(knowledge.roots))]))
 
     view = GraphWidget(Learned(graph), learner)
-    for call in ["learn"], ["stop"], ["place", SEASON, "root"], ["learn"]:
+    for call in ["learn"], ["stop"], ["place", SEASON, "root"]:
         view.act(*call)
     gates[0].set()
     view.jobs[0].join()
-    assert view.graph is graph and "Learning" in view.toolbar
+    assert view.learned.graph is graph and "Learning" in view.toolbar
     gates[1].set()
     view.wait()
     assert view.graph.nodes == ("roots", 1)
+
+
+def answer(view, **sides):
+    "Sort these neighbours of the present question, and confirm."
+    node = view.graph.nodes.index
+    column = node(view.question.column)
+    for name, side in sides.items():
+        view.act("sort", column, node(name), side, True)
+    view.act("confirm", column)
+
+
+def dark_edges(view):
+    return {edge["name"] for edge in view.scene["edges"] if "faint" not in edge["styles"]}
+
+
+def test_ticks_order_the_columns_and_keep_the_links_among_them(graph):
+    view = graph.widget()
+    assert "What was fixed first?" in view.questions and dark_edges(view) == set()
+    for node, role in (SEASON, "first"), (RAIN, "first"), (WET, "outcome"), (SLIPPERY, "outcome"):
+        view.act("tick", node, role, True)
+    view.wait()
+    assert view.knowledge == ce.Knowledge([["season", "rain"], ["sprinkler"], ["wet", "slippery"]])
+    assert view.graph == ce.entropic_pc(SAMPLE, knowledge=view.knowledge)
+    assert view.graph.kind("season", "rain") and view.graph.kind("wet", "slippery")
+    assert dark_edges(view) == {"season --> sprinkler", "sprinkler --> wet", "rain --> wet"}
+    assert "2 of 5 links" in view.questions
+
+
+@pytest.mark.parametrize(
+    "known",
+    [
+        ce.Knowledge(roots=["season"]),
+        ce.Knowledge([["sprinkler"], ["wet"]], before=[("wet", "slippery")]),
+    ],
+)
+def test_a_tick_adds_to_what_was_known_and_can_be_taken_back(known):
+    view = ce.pc(SAMPLE, knowledge=known).widget()
+    given = dark_edges(view)
+    view.act("tick", RAIN, "first", True)
+    view.wait()
+    assert len(view.graph.links) == 5 and dark_edges(view) >= given | {"rain --> wet"}
+    view.act("tick", RAIN, "first", False)
+    view.wait()
+    assert view.knowledge == known and dark_edges(view) == given
+
+
+def test_a_suggestion_does_not_count_and_cannot_say_is_not_asked_again(graph):
+    view, asked = graph.widget(), []
+    view.act("ask")
+    while view.question is not None:
+        asked += [frozenset((view.question.column, name)) for name in view.question.neighbours]
+        answer(view)
+    assert len(asked) == len(set(asked)) == 5 and view.knowledge == ce.Knowledge()
+    assert "5 of 5 links" in view.questions and "nothing more to ask" in view.questions
+    view.act("ask_again")
+    assert view.question == graph.next_question()
+
+
+def test_an_answer_shows_at_once_and_the_next_question_outlasts_the_search(graph):
+    go_on, searches = threading.Event(), []
+
+    def learner(knowledge, progress):
+        searches.append(knowledge)
+        go_on.wait()
+        return Learned(ce.pc(SAMPLE.assign(rain=0), knowledge=knowledge))  # rain loses its links
+
+    view = GraphWidget(Learned(graph), learner)
+    view.act("ask")
+    answer(view, rain="after", sprinkler="before")
+    assert dark_edges(view) == {"wet --> rain", "sprinkler --> wet"}
+    for node in SEASON, SPRINKLER, SEASON:
+        view.act("tick", node, "first", node == SPRINKLER)
+    question = view.question
+    view.act("sort", SEASON, RAIN, "after", True)
+    go_on.set()
+    view.wait()
+    assert len(searches) == 2 and searches[-1] == view.knowledge
+    assert view.graph.kind("season", "rain") is None
+    assert view.question == question and {question.column, *question.neighbours} == {
+        "season",
+        "rain",
+    }
+
+
+def test_a_contradictory_answer_loses_nothing():
+    known = ce.Knowledge(before=[("rain", "sprinkler")])
+    view = ce.pc(SAMPLE, knowledge=known).widget()
+    view.act("ask")
+    answer(view, rain="after", sprinkler="before", slippery="after")
+    assert "cycle" in view.questions and view.knowledge == known and not view.history
+    answer(view, rain="before")  # the other two choices are still there
+    added = {("rain", "wet"), ("sprinkler", "wet"), ("wet", "slippery")}
+    assert set(view.knowledge.before) == {*known.before, *added} and view.problem == ""
+    view.act("undo")
+    view.wait()
+    assert view.knowledge == known and view.question.column == "wet"
+
+
+@pytest.mark.parametrize(("learner", "arrow"), [("entropic_pc", "-->"), ("fci", "o->")])
+def test_a_graph_without_data_follows_the_answers_and_is_saved_so(learner, arrow):
+    loaded = ce.CausalGraph.from_json(getattr(ce, learner)(SAMPLE).to_json())
+    view = loaded.widget()
+    view.act("ask")
+    answer(view, slippery="before")
+    saved = ce.CausalGraph.from_json(file_content(view, "graph.json").decode())
+    assert saved == view.graph and saved.knowledge.before == (("slippery", "wet"),)
+    assert dark_edges(view) == {f"slippery {arrow} wet"}
+    assert "before=(('slippery', 'wet'),)" in html.unescape(view.footer)
+    view.act("toggle", "before", SLIPPERY, WET)  # the button that withdraws it
+    assert view.graph == loaded
+    view.act("remove", RAIN, WET)
+    assert view.graph.kind("rain", "wet") is None and len(view.graph.summary()) == 4
+
+
+def test_every_edit_keeps_the_order_that_was_given():
+    before = (("season", "rain"), ("rain", "wet"))
+    view = ce.pc(SAMPLE, knowledge=ce.Knowledge(before=before)).widget()
+    for call in [
+        ("place", SPRINKLER, 1),
+        ("toggle", "forbidden", WET, SEASON),
+        ("reverse", WET, SLIPPERY),
+        ("remove", RAIN, WET),
+    ]:
+        view.act(*call)
+        assert view.problem == "" and view.knowledge.before == before
+    view.wait()
+    through_a_tier = ce.Knowledge([["b"], ["c"]], before=[("a", "b")])
+    assert about(through_a_tier, ["a", "c"]).before == (("a", "c"),)
+
+
+def test_the_effect_is_adjusted_only_along_given_arrows(graph):
+    view = graph.widget()
+    view.act("select", WET, SLIPPERY)
+    assert graph.kind("rain", "wet") == "-->" and view.pair.given == []
+    assert "Adjusted for nothing" in view.inspector
+    assert not re.search("direction (firm|contested)", view.inspector + str(view.scene))
+    view.act("toggle", "before", RAIN, WET)
+    view.wait()
+    text = html.unescape(view.inspector)
+    assert "Adjusted for 'rain'." in text and "Not adjusted for 'sprinkler':" in text
+    view.act("select", WET, RAIN)
+    assert "rules out an effect" in view.inspector
+
+
+def test_a_series_shows_each_column_once_and_is_learned_again():
+    noise = np.random.default_rng(0).normal(size=(3, 1500))
+    x = noise[0] + 0.6 * np.roll(noise[0], 1)
+    y = noise[1] + np.roll(x, 2)
+    data = pd.DataFrame({"x": x, "y": y, "z": noise[2] + y, "day": range(1500)})
+    view = ce.entropic_pc(data, time="day", lags=2).widget()
+    assert [node["name"] for node in view.scene["nodes"]] == ["x", "y", "z"]
+    drawn = {edge["name"]: (edge["boxes"], edge["lag"]) for edge in view.scene["edges"]}
+    assert drawn["x[t-2] --> y"] == ([0, 1], 2) and drawn["x[t-1] --> x"] == ([0, 0], 1)
+    assert "[t-" not in view.questions
+    view.act("tick", 2, "outcome", True)
+    view.wait()
+    assert view.graph == ce.entropic_pc(data, time="day", lags=2, knowledge=view.knowledge)
+    assert {"y --> z", "x[t-2] --> y"} <= dark_edges(view)
+    view.act("select", view.graph.nodes.index("x[t-2]"), 1)
+    assert view.problem == "" and "Effect of" in view.inspector and "y → x" not in view.inspector

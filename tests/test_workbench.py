@@ -108,6 +108,8 @@ def test_a_broken_file_is_mended_with_the_controls(tmp_path):
         (("typed", "sep=';'"), "only to a file"),
         (("typed", "bin=3"), "bins"),
         (("use", WARMTH, "weights"), "weights"),
+        (("use", PLOT, "time"), "repeated"),
+        (("use", PLOT, "hour"), "needs a date"),
     ],
 )
 def test_a_bad_choice_is_explained_and_the_form_stays(call, message):
@@ -147,3 +149,41 @@ def test_a_search_that_outlives_its_data_shows_nothing(monkeypatch):
     bench.view.wait()
     assert bench.graph is None and bench.view.problem == ""
     assert [node["name"] for node in bench.view.scene["nodes"]] == ["a", "b"]
+
+
+def test_the_ticks_come_before_the_first_search_and_order_a_column_that_joins_later():
+    bench = Workbench(GARDEN.iloc[:, :4])
+    bench.form.act("use", WARMTH, "left out")
+    bench.view.act("tick", RAIN, "first", True)
+    assert bench.graph is None and bench.view.search is None
+    bench.view.act("ask")
+    bench.view.wait()
+    assert bench.view.question.column in ("hose", "wet")
+    bench.view.act("sort", WET, HOSE, "before")
+    bench.view.act("sort", HOSE, WET, "after")
+    bench.view.act("confirm", bench.graph.nodes.index(bench.view.question.column))
+    bench.form.act("use", WARMTH, "variable")
+    graph = bench.learn()
+    assert graph.knowledge.before == (("hose", "wet"),) and graph.kind("rain", "warmth") == "-->"
+    assert graph.next_question() is None and repeated(bench, data=GARDEN.iloc[:, :4]) == graph
+
+
+def test_a_panel_with_a_date_and_an_hour():
+    draws = np.random.default_rng(1)
+    when = pd.date_range("2024-01-01", periods=400, freq="h")
+    rain = draws.normal(size=(2, 400))
+    river = np.roll(rain, 2, axis=1) + draws.normal(size=(2, 400))
+    days = pd.DataFrame({"date": when.normalize(), "hour": when.hour})
+    sites = [days.assign(site=i, rain=rain[i], river=river[i]) for i in range(2)]
+    data = pd.concat(sites, ignore_index=True).sample(frac=1, random_state=0)
+    bench = Workbench(data)
+    for column, use in enumerate(["time", "hour"]):
+        bench.form.act("use", column, use)
+        assert "repeated" in bench.form.html
+    bench.form.act("use", 2, "groups")
+    bench.form.act("lags", 2)
+    assert bench.form.problem == "" and "[t-" not in bench.view.questions
+    bench.view.act("tick", 0, "first", True)
+    graph = bench.learn()
+    assert graph.kind("rain[t-2]", "river") == "-->" and repeated(bench, data=data) == graph
+    assert [node["name"] for node in bench.view.scene["nodes"]] == ["rain", "river"]

@@ -118,8 +118,8 @@ USES = {
     "weights": "weights (counts)",
     "survey_weights": "survey_weights",
     "groups": "groups (an id)",
-    "time": "time (or date)",
-    "hour": "hour of the day",
+    "time": "the time",
+    "hour": "the hour",
 }
 SINGLE_USES = [*SAMPLING, "hour"]  # only one column can have each
 
@@ -144,7 +144,7 @@ def column_options(choices: Choices, names: list[Hashable]) -> Options:
         design["lags"] = choices.lags
     if "hour" in design:
         if "time" not in design:
-            raise ValueError("The hour of the day needs a date: use that column as the time.")
+            raise ValueError("The hour needs a date: use that column as the time.")
         design["time"] = [design["time"], design.pop("hour")]
     variables = [name for name in names if choices.uses.get(name, "variable") == "variable"]
     bins = {name: choices.bins[name] for name in variables if choices.bins.get(name)}
@@ -177,9 +177,10 @@ def update(bench: Workbench) -> None:
     try:
         given = only(choices.reading, READING) | parse_options(choices.typed)
         frame = read_dataset(bench, given)
-        with view.lock:
-            view.columns = list(frame)
-            adopt(view, view.said)
+        if view.columns != list(frame):
+            with view.lock:
+                view.columns = list(frame)
+                adopt(view, view.said)
         options = column_options(choices, list(frame)) | given
         kept = tuple(name for name in frame if choices.uses.get(name) != "left out")
         if len(kept) < 2:

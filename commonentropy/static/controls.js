@@ -42,7 +42,7 @@ export function showHtml(model, name, element) {
 
 function moveInList(event) {
   const list = event.target.closest(".ce-ticks");
-  if (!list || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (!list) return;
   const boxes = [...list.querySelectorAll("input:enabled")];
   const now = boxes.indexOf(event.target);
   const others = [...boxes.slice(now + 1), ...boxes.slice(0, now)];
@@ -71,5 +71,9 @@ export function sendCalls(model, root) {
       send(target, target.type === "text" ? target.value : target.checked);
   });
   root.addEventListener("submit", (event) => event.preventDefault());
-  root.addEventListener("keydown", moveInList);
+  root.addEventListener("keydown", (event) => {
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    event.stopPropagation(); // some of JupyterLab's shortcuts ignore the attribute above
+    moveInList(event);
+  });
 }

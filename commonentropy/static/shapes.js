@@ -40,7 +40,7 @@ export function drawNode(node, ownPast) {
     node.name,
     svgTag("rect", { x, y, width, height, rx: 5 }),
     ...node.lines.map((line, i) => svgTag("text", { y: y + 1.5 + LINE_HEIGHT * (i + 1) }, line)),
-    svgTag("text", { class: "ce-badge", x, y: y - 3 }, node.badge),
+    svgTag("text", { class: "ce-badge", x: x + 5, y: y + 3 }, node.badge),
   );
   element.setAttribute("transform", `translate(${node.at})`);
   return { ...node, width, height, element };

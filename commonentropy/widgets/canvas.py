@@ -37,7 +37,7 @@ def box_and_lag(graph: CausalGraph, node: int) -> tuple[int, int]:
 # %% ../../nbs/widgets/03_canvas.ipynb #915d8554
 Point = tuple[float, float]
 LETTER_WIDTH, LINE_HEIGHT, MARGIN = 7.0, 16.0, 28.0
-LAG_MARGIN = 90.0
+LAG_MARGIN, MOST_STRETCH = 90.0, 2.0
 ROOM = (680.0, 540.0)
 
 
@@ -63,7 +63,9 @@ def starting_places(graph: CausalGraph, min_strength: float) -> dict[Hashable, P
     edges = [(box[a], box[b], kind) for a, b, kind, _, _ in drawn if box[a] != box[b]]
     sizes = np.array([room_for(name) for name in names]) + (LAG_MARGIN if graph.lagged else 0)
     layout = layout_for(sizes, edges, ROOM)
-    return {name: (x, y) for name, (x, y) in zip(names, layout.centres.tolist(), strict=True)}
+    filled = np.divide(layout.extent, ROOM)
+    centres = layout.centres * np.minimum(max(*filled, 1) / filled, MOST_STRETCH)
+    return {name: (x, y) for name, (x, y) in zip(names, centres.tolist(), strict=True)}
 
 # %% ../../nbs/widgets/03_canvas.ipynb #5cb79c23
 def with_new_nodes(

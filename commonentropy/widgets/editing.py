@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..display.text import Html, collapsible, joined, tag
+from ..display.text import Html, joined, tag
 from ..graphs.causalgraph import CausalGraph, Link, in_name_order
 from commonentropy.graphs.knowledge import (
     Constraints,
@@ -22,8 +22,7 @@ from commonentropy.graphs.knowledge import (
     constraints_of,
     known_order,
 )
-from .canvas import present_columns
-from .controls import button, menu
+from .controls import button
 
 # %% ../../nbs/widgets/05_editing.ipynb #fc93c7a1
 Place = int | str  # a tier's number from zero, or "root", "sink" or "free"
@@ -150,12 +149,6 @@ class Editor(NamedTuple):
     n_tiers: int
 
 
-def places(editor: Editor) -> dict[Place, str]:
-    tiers = range(max(editor.n_tiers, len(editor.known.tiers) + 1))
-    choices: list[Place] = ["free", "root", *tiers, "sink"]
-    return {place: place_text(place) for place in choices}
-
-
 def switch(text: str, call: list[object], on: bool) -> Html:
     return button(text, call, aria_pressed=str(on).lower())
 
@@ -163,19 +156,9 @@ def switch(text: str, call: list[object], on: bool) -> Html:
 def place_buttons(editor: Editor, node: int) -> Html:
     "A button for each place that one column may have."
     now = place_of(editor.known, editor.graph.nodes[node])
-    choices = places(editor).items()
-    return joined(switch(text, ["place", node, place], place == now) for place, text in choices)
-
-
-def place_table(editor: Editor) -> Html:
-    "A menu for every column, to order many at once."
-    rows = []
-    for node, name in enumerate(present_columns(editor.graph)):
-        choice = menu(
-            f"Place of {name}", ["place", node], places(editor), place_of(editor.known, name)
-        )
-        rows.append(tag("tr", tag("td", choice), tag("td", name)))
-    return collapsible("Roots, tiers and sinks", tag("table", *rows))
+    tiers = range(max(editor.n_tiers, len(editor.known.tiers) + 1))
+    places: list[Place] = ["free", "root", *tiers, "sink"]
+    return joined(switch(place_text(p), ["place", node, p], p == now) for p in places)
 
 # %% ../../nbs/widgets/05_editing.ipynb #d010a7a8
 def edge_buttons(editor: Editor, a: int, b: int, kind: str | None) -> Html:

@@ -49,7 +49,6 @@ from commonentropy.widgets.editing import (
     edge_buttons,
     place_buttons,
     place_of,
-    place_table,
     place_text,
     redirected,
     statement_buttons,
@@ -386,8 +385,7 @@ def inspector_html(view: GraphWidget, waiting: bool = False) -> Html:
             parts = [tag("h4", graph.nodes[node]), place_buttons(editor, node)]
             parts += [paragraphs([PLACES_HELP, *notes]), edge_list(graph, node) if learned else ""]
         case _:
-            parts = [paragraphs([CLICKS_HELP]), place_table(editor)]
-            parts.append(edge_list(graph) if learned else "")
+            parts = [paragraphs([CLICKS_HELP]), edge_list(graph) if learned else ""]
     content = tag("div", *parts, data_key=str(view.selected))
     return joined([paragraphs([view.problem] if view.selected else [], "ce-problem"), content])
 
@@ -400,7 +398,7 @@ PLACES_HELP = "Nothing causes a root, a sink causes nothing, and nothing causes 
 KNOWLEDGE_COMMENT = "# Add knowledge=knowledge to the call that learned the graph."
 PICTURE_KEY = [
     "Dark, with a filled head: the direction is given, by you or by time.",
-    "Pale, with a hollow head: the data only suggest it, and are often wrong.",
+    "Pale: it is open. A hollow head is only suggested by the data, and is often wrong.",
     "Width: strength. Dashed: a doubtful link. Orange: it has a caveat.",
 ]
 FADED_KEY = "Faded: not proved to need more of a hidden cause than the slider allows."

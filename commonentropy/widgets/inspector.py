@@ -22,7 +22,7 @@ from commonentropy.graphs.causalgraph import (
     strongest_first,
 )
 from ..sensitivity.result import EffectBounds, effect_bounds
-from ..verdicts.link import EdgeBound, edge_bound, likely_causes
+from ..verdicts.link import EdgeBound, edge_bound
 from .canvas import box_and_lag
 from .controls import button, menu, paragraphs
 
@@ -85,8 +85,9 @@ class PairAnswers:
     @cached_property
     def given(self) -> list[Hashable]:
         "The columns to adjust for."
-        causes = likely_causes(self.graph, self.a) - {self.b, *self.unordered}
-        return [node for node in self.graph.nodes if node in causes]
+        edges = self.graph.summary().query("direction == 'given' and kind in ('-->', 'o->')")
+        pairs = zip(edges.source, edges.target, strict=True)
+        return [cause for cause, effect in pairs if effect == self.a and cause != self.b]
 
     @cached_property
     def effect(self) -> EffectBounds | str:

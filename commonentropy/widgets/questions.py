@@ -94,7 +94,7 @@ def answered(said: Statements, question: Question, draft: Draft) -> Statements:
 def question_html(graph: CausalGraph, question: Question, draft: Draft) -> Html:
     "A row for each neighbour, and the button that confirms them all."
     (column, neighbours), rows = question, []
-    node = graph.nodes.index(column)
+    node, when = graph.nodes.index(column), ", within one step of time?" if graph.lagged else "?"
     for name in neighbours:
         other, now = graph.nodes.index(name), draft.get((column, name), CANNOT_SAY)
         sides = (
@@ -103,7 +103,7 @@ def question_html(graph: CausalGraph, question: Question, draft: Draft) -> Html:
         rows.append(tag("div", tag("span", name), *sides, role="radiogroup", aria_label=name))
     return joined(
         [
-            tag("p", "Does each of these come before or after ", tag("b", column), "?"),
+            tag("p", "Does each of these come before or after ", tag("b", column), when),
             tag("div", *rows, class_="ce-sides"),
             button("Confirm", ["confirm", node], class_="ce-main"),
         ]
