@@ -71,7 +71,7 @@ export function makeCanvas(model, svg) {
     canvas.boxes = nodes.map((node, i) =>
       drawNode(
         node,
-        own.filter((edge) => edge.b === i),
+        own.filter((edge) => edge.boxes[0] === i),
       ),
     );
     canvas.boxes[asked]?.element.classList.add("asked");

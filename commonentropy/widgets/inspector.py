@@ -175,7 +175,8 @@ MAX_EDGES_LISTED = 30
 
 def edge_list(graph: CausalGraph, node: int | None = None) -> Html:
     "A button for each of the strongest edges, at one node or anywhere."
-    links = [k for k in strongest_first(graph) if node in (None, box_and_lag(graph, k.a)[0], k.b)]
+    box = [box_and_lag(graph, end)[0] for end in range(len(graph.nodes))]
+    links = [link for link in strongest_first(graph) if node in (None, box[link.a], box[link.b])]
     rows = []
     for link in links[:MAX_EDGES_LISTED]:
         bits = edge_trust(graph, link).strength
