@@ -164,7 +164,7 @@ def read_dataset(bench: Workbench, options: Options) -> pd.DataFrame:
     return bench.frame
 
 
-def only_columns(table: Encoded | None) -> Learned:
+def before_any_search(table: Encoded | None) -> Learned:
     "A graph without edges, to show before the first search."
     names, past = (table.names, table.past) if table else ((), {})
     return Learned(replace(CausalGraph.from_edges([], nodes=names), _past=past))
@@ -192,7 +192,7 @@ def update(bench: Workbench) -> None:
     finally:
         with view.lock:
             if view.request is None:
-                put_on_screen(view, only_columns(bench.table), request=None)
+                put_on_screen(view, before_any_search(bench.table), request=None)
             view.refresh()
 
 # %% ../../nbs/app/03_workbench.ipynb #0d31d81e
@@ -204,7 +204,7 @@ def open_dataset(bench: Workbench, name: str) -> None:
         view.request = None
         view.said, view.history, view.problem = Statements(), [], ""
         view.ticking, view.draft = True, {}
-        put_on_screen(view, only_columns(None), request=None)
+        put_on_screen(view, before_any_search(None), request=None)
     renew_stills(view)
 
 

@@ -63,7 +63,7 @@ from .panel import rendered
 from commonentropy.widgets.questions import (
     Statements,
     answered,
-    knowledge_of,
+    combined_knowledge,
     open_count,
     question_for,
     question_html,
@@ -168,7 +168,7 @@ def choose_level(view: GraphWidget, role: str, level: int) -> None:
 # %% ../../nbs/widgets/07_graph.ipynb #d2c0f750
 def adopt(view: GraphWidget, said: Statements) -> None:
     "Show the last graph that was learned, under these statements."
-    knowledge, found = knowledge_of(said, view.columns), view.learned.graph
+    knowledge, found = combined_knowledge(said, view.columns), view.learned.graph
     graph = redirected(found, about(knowledge, found.nodes))
     names, awaits_second = [view.graph.nodes[node] for node in view.selected], view.awaits_second
     view.said, view.knowledge, view.graph, view.bits_needed = said, knowledge, graph, []
@@ -223,7 +223,7 @@ def editing_actions(view: GraphWidget) -> dict[str, Callable[..., object]]:
     return {name: partial(and_go_on, action) for name, action in edits.items()}
 
 # %% ../../nbs/widgets/07_graph.ipynb #a7fcc9ec
-def ask(view: GraphWidget) -> None:
+def start_asking(view: GraphWidget) -> None:
     "Leave the tick lists for the questions, which need a graph."
     if view.request is None and view.search is None:
         start_learning(view)
@@ -477,7 +477,7 @@ ACTIONS: dict[str, Callable[..., object]] = {
     "click_node": click_node,
     "swap": lambda view: select(view, *view.selected[::-1]),
     "choose_level": choose_level,
-    "ask": ask,
+    "ask": start_asking,
     "sort": sort_neighbour,
     "tick_lists": lambda view: setattr(view, "ticking", True),
     "entropy_moved": entropy_moved,

@@ -34,7 +34,7 @@ def ticked(said: Statements, name: Hashable, role: str, on: bool) -> Statements:
     return said._replace(ticks=others | {name: role} if on else others)
 
 # %% ../../nbs/widgets/06_questions.ipynb #343d67eb
-def knowledge_of(said: Statements, columns: Sequence[Hashable]) -> Knowledge:
+def combined_knowledge(said: Statements, columns: Sequence[Hashable]) -> Knowledge:
     "All that was said of these columns, as one piece of knowledge."
     known = said.known
     free = [name for name in columns if name not in (*known.roots, *known.sinks)]
