@@ -13,7 +13,7 @@ from typing import NamedTuple
 from .data.report import brief, listed, option
 
 # %% ../nbs/10_directions.ipynb #c1abffd1
-class Question(NamedTuple):
+class OrderQuestion(NamedTuple):
     "Which of these `neighbours` come before this `column`, and which after?"
 
     column: Hashable
@@ -22,7 +22,7 @@ class Question(NamedTuple):
 
 def best_question(
     open_pairs: Sequence[tuple[Hashable, Hashable]], skip: Collection[Hashable] = ()
-) -> Question | None:
+) -> OrderQuestion | None:
     "The column with the most open links; on a tie, the one that is met first."
     neighbours = defaultdict(list)
     for a, b in open_pairs:
@@ -35,13 +35,13 @@ def best_question(
     if not (columns := [column for column in neighbours if column not in skip]):
         return None
     best = max(columns, key=worth)
-    return Question(best, tuple(neighbours[best]))
+    return OrderQuestion(best, tuple(neighbours[best]))
 
 # %% ../nbs/10_directions.ipynb #ddf08de9
 MOST_NAMED = 8  # about as many as can be sorted at one go
 
 
-def question_text(question: Question) -> str:
+def question_text(question: OrderQuestion) -> str:
     "The question, and an example of an answer."
     column, neighbours = question
     example = option("before", [(neighbours[0], column)])

@@ -11,15 +11,16 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from .data.codes import Bins, Data, Weights
+from .data.lags import Time, encode_rows
 from .discovery.independence import TestLike
 from .discovery.orientation import Colliders
 from .discovery.pipeline import fci_steps, learn, repeatable
 from .entropicpc import PaperConstants, entropic_method
+from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph
 from .graphs.knowledge import Knowledge
 from .parallel import Progress
 from .separators import Check
-from .series import Time, encode_rows
 from .validation import Seed
 
 # %% auto #0
@@ -69,7 +70,7 @@ def entropic_fci(
     >>> ce.entropic_fci(data.assign(wet=data.rain | data.hose)).kind("rain", "wet")
     'o->'
     """
-    encoded = encode_rows(data, bins, weights, survey_weights, groups, time, lags)
+    encoded = encode_rows(read_if_path(data), bins, weights, survey_weights, groups, time, lags)
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
     chosen = entropic_method(
         encoded,

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .data.codes import Bins, Data, Encoded, Weights
+from .data.lags import Time, encode_rows
 from commonentropy.discovery.candidates import (
     USUAL_ALPHA,
     Candidate,
@@ -65,6 +66,7 @@ from commonentropy.discovery.weighing import (
     prior_log_odds,
     propose,
 )
+from .files.reading import read_if_path
 from .graphs.causalgraph import CausalGraph, Setting
 from .graphs.knowledge import Knowledge
 from .information import simpler_entropy
@@ -72,7 +74,6 @@ from .kernels.counting import Measures
 from .latentsearch import PAPER_MAX_CMI, check_betas, check_states, paper_estimate
 from .parallel import Progress, on_threads
 from .separators import CHECKS, Check, CheckedRule, default_alpha, within_budget
-from .series import Time, encode_rows
 from commonentropy.validation import (
     Integers,
     NodePair,
@@ -371,7 +372,7 @@ def entropic_pc(
       source kind     target
     0   drug  ---  recovered
     """
-    encoded = encode_rows(data, bins, weights, survey_weights, groups, time, lags)
+    encoded = encode_rows(read_if_path(data), bins, weights, survey_weights, groups, time, lags)
     constants = PaperConstants(empty_set_ratio, inseparable_ratio, max_cmi, betas, states, max_iter)
     scored = method == "auto" if review is None else check_flag("review", review)
     scored &= not callable(test)

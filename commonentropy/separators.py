@@ -168,6 +168,10 @@ class CheckedRule(IndependenceRule):
         places = judgements.believed
         if callable(self.tester.test):
             places = places[judgements.p_value[places] < 1]
+        if self.tester.encoded.past:
+            sources = self.tester.encoded.sources[queries[places]]
+            holds_own_past = (sources[:, :2, None] == sources[:, None, 2:]).any(axis=(1, 2))
+            places = places[~holds_own_past]
         if queries.shape[1] > 2 and len(places):
             batch = CandidateBatch(self, queries, measures, judgements)
             run_checks(batch, places, [check[1:] for check in self.checks], self.refusal)

@@ -10,7 +10,7 @@ NBS = ROOT / "nbs"
 PACKAGE = ROOT / "commonentropy"
 STATIC = PACKAGE / "static"
 NOTEBOOKS = sorted(path for path in NBS.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
-CHAPTERS = [*sorted(NBS.glob("0[1-9]_*.ipynb")), NBS / "graphs" / "01_dags.ipynb"]
+CHAPTERS = [*sorted(NBS.glob("[01][0-9]_*.ipynb")), NBS / "graphs" / "01_dags.ipynb"]
 
 
 def cells(notebook, kind):

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..data.codes import Encoded
+from ..data.lags import encode_rows
 from ..data.report import find_column
 from ..discovery.bootstrap import EdgeFrequencies, bootstrap
 from ..discovery.pipeline import fci, pc
@@ -33,7 +34,6 @@ from commonentropy.graphs.causalgraph import (
 from ..graphs.knowledge import Knowledge
 from ..infergraph import infer_graph
 from ..parallel import Progress, progress_steps
-from ..series import encode_rows
 from ..validation import check_choice, check_integer, nearest
 from ..verdicts.link import edge_verdict
 from ..verdicts.verdict import Verdict

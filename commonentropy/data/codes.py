@@ -385,6 +385,11 @@ class Encoded:
         return np.array([len(levels) for levels in self.levels], dtype=np.int64)
 
     @property
+    def sources(self) -> Integers:
+        "For each column its own number, or for a lagged one that of the column which it copies."
+        return np.array([self.past.get(i, (i, 0))[0] for i in range(len(self.names))])
+
+    @property
     def row_weights(self) -> Array:
         "How many observations each row stands for."
         return np.ones(self.codes.shape[1]) if self.weights is None else self.weights

@@ -18,7 +18,6 @@ from ..validation import Array, Indices, Integers
 
 # %% ../../nbs/data/09_drift.ipynb #6a38d725
 Scale: TypeAlias = Callable[[Array], Array]
-CLEARLY_STRAIGHTER = 0.9
 
 
 def by_normal_scores(values: Array) -> Array:
@@ -34,18 +33,17 @@ def by_logarithms(values: Array) -> Array:
 # %% ../../nbs/data/09_drift.ipynb #9a93dea6
 def straightest_scale(present: Array, last: Array) -> Scale:
     "The scale on which the last value predicts the present one best."
-    both = np.append(present, last)
-    scales: dict[Scale, float] = {by_normal_scores: CLEARLY_STRAIGHTER}
+    both, scales = np.append(present, last), list[Scale]([by_normal_scores])
     if not np.isinf(both).any():
-        scales[np.asarray] = 1
+        scales.append(np.asarray)
         if np.nanmin(both) > 0 or np.nanmax(both) < 0:
-            scales[by_logarithms] = 1
+            scales.append(by_logarithms)
 
-    def unexplained(scale: Scale) -> float:
+    def correlation(scale: Scale) -> float:
         pairs = pd.DataFrame({"present": scale(present), "last": scale(last)})
-        return float(scales[scale] * (1 - pairs.corr().to_numpy()[0, 1] ** 2))
+        return abs(float(pairs.corr().to_numpy()[0, 1]))
 
-    return min(scales, key=unexplained)
+    return max(scales, key=correlation)
 
 # %% ../../nbs/data/09_drift.ipynb #595e7b4e
 def series_scores(table: Encoded, node: int) -> Array:

@@ -18,9 +18,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..data.codes import Bins, Data, Encoded, Weights, as_frame
+from ..data.lags import ENCODING_OPTIONS, encode_rows
 from ..data.report import check_size, counted
 from ..data.sampling import scaled_to_effective_size, split_sample
-from .pipeline import ENCODING_OPTIONS
 from ..display.text import html_summary, html_table
 from ..files.reading import read_if_path
 from commonentropy.graphs.causalgraph import (
@@ -35,7 +35,6 @@ from commonentropy.graphs.causalgraph import (
 from ..graphs.marks import KINDS, mirrored
 from ..parallel import Progress, on_processes, progress_steps
 from ..saving import FilePath
-from ..series import encode_rows
 from commonentropy.validation import (
     Array,
     Integers,

@@ -13,6 +13,7 @@ from typing import NamedTuple, ParamSpec
 import numpy as np
 
 from ..data.codes import Bins, Data, Encoded, Weights
+from ..data.lags import ENCODING_OPTIONS, Time, encode_rows
 from ..data.report import Report, counted, option
 from .candidates import USUAL_ALPHA, IndependenceRule, Outcome
 from .hidden import orient_pag, second_search
@@ -28,13 +29,13 @@ from .skeleton import Search, Skeleton, find_skeleton
 from .tables import table_scores
 from .trust import trust_of
 from .weighing import arrow_probabilities, score_a_tiny_table
+from ..files.reading import read_if_path
 from ..graphs.causalgraph import CausalGraph, Link, Setting, in_name_order, with_learner
 from ..graphs.evidence import Direction, Evidence, TriedSet, conflicts_in, reasons_in
 from ..graphs.knowledge import Constraints, Knowledge, constraints_of
 from ..graphs.marks import ARROW, Flags, Marks, Orientation, edges_of
 from ..kernels.compiling import compiling_ahead
 from ..parallel import Progress, check_progress
-from ..series import Time, encode_rows
 from ..validation import Array, NodePair, check_choice, check_flag, check_integer
 
 # %% auto #0
@@ -241,7 +242,6 @@ def learn(
 
 # %% ../../nbs/discovery/16_pipeline.ipynb #8fef3fc5
 LearnerArguments = ParamSpec("LearnerArguments")
-ENCODING_OPTIONS = {"data", "bins", "weights", "survey_weights", "groups", "time", "lags"}
 
 
 def classical_method(
@@ -342,7 +342,7 @@ def pc(
     0   hose  -->    wet
     1   rain  -->    wet
     """
-    encoded = encode_rows(data, bins, weights, survey_weights, groups, time, lags)
+    encoded = encode_rows(read_if_path(data), bins, weights, survey_weights, groups, time, lags)
     return learn(
         classical_method(encoded, test, alpha, colliders, n_jobs),
         pc_steps,
@@ -394,7 +394,7 @@ def fci(
     >>> ce.fci(data.assign(wet=data.rain | data.hose)).kind("rain", "wet")
     'o->'
     """
-    encoded = encode_rows(data, bins, weights, survey_weights, groups, time, lags)
+    encoded = encode_rows(read_if_path(data), bins, weights, survey_weights, groups, time, lags)
     return learn(
         classical_method(encoded, test, alpha, colliders, n_jobs),
         fci_steps,

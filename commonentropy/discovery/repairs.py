@@ -32,7 +32,8 @@ def recodings(tester: Tester, near: bool = False) -> Flags:
     if near:
         m = tester.marginals
         x, y = tester.pairs[m.i_xy > NEAR_RECODING * np.minimum(m.h_x, m.h_y)].T
-        related[x, y] = related[y, x] = True
+        sources = tester.encoded.sources
+        related[x, y] = related[y, x] = related[x, y] | (sources[x] != sources[y])
     return related
 
 # %% ../../nbs/discovery/06_repairs.ipynb #c1102d7f

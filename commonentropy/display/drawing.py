@@ -240,6 +240,12 @@ class Picture(NamedTuple):
     layout_edges: list[Edge]
 
 
+def from_the_past(edge: Edge, past: Mapping[int, Lag]) -> Edge:
+    "The same edge, with any lagged end first."
+    a, b, kind = edge
+    return (b, a, kind[::-1]) if b in past else edge
+
+
 def box_text(name: object, own_lags: Sequence[int]) -> str:
     "A column's name, and under it the lags at which it follows its own past."
     lags = ", ".join(map(str, sorted(own_lags)))
@@ -253,6 +259,8 @@ def folded(
     past: Mapping[int, Lag],
 ) -> Picture:
     "The picture of these edges, in which lagged nodes are one with their columns."
+    styles = {from_the_past(edge, past): style for edge, style in styles.items()}
+    layout_edges = [from_the_past(edge, past) for edge in layout_edges]
     box = {node: i for i, node in enumerate(n for n in range(len(names)) if n not in past)}
     own = [(b, past[a][1]) for a, b, _ in styles if a in past and past[a][0] == b]
     texts = [box_text(names[node], [lag for b, lag in own if b == node]) for node in box]

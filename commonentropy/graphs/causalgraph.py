@@ -19,9 +19,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..data.codes import Data, Encoded
+from ..data.lags import ENCODING_OPTIONS, encode_rows
 from ..data.report import Note, Report, counted, find_column, option, summary_lines
-from ..directions import Question, best_question, question_text
+from ..directions import OrderQuestion, best_question, question_text
 from ..display.text import html_summary, html_table, save_csv
+from ..files.reading import read_if_path
 from commonentropy.graphs.evidence import (
     Evidence,
     Explanation,
@@ -220,10 +222,11 @@ def dump_graph(graph: CausalGraph) -> str:
         "edges": graph.links,
         "knowledge": {
             key: [[dump_name(name) for name in group] for group in getattr(graph.knowledge, key)]
-            for key in ("tiers", "required", "forbidden", "before")
+            for key in ("tiers", "required", "forbidden")
         },
         "roots": [dump_name(name) for name in graph.knowledge.roots],
         "sinks": [dump_name(name) for name in graph.knowledge.sinks],
+        "before": [list(map(dump_name, pair)) for pair in graph.knowledge.before],
         "lagged": [[node, *lag] for node, lag in graph._past.items()],
         "report": [[note.kind, dump_name(note.column), note.message] for note in graph.report],
         "search_notices": graph._search_notices,
@@ -244,7 +247,8 @@ def graph_from_stored(stored: Json) -> CausalGraph:
         raise ValueError("a node is listed twice")
     known = {k: [list(map(load_name, g)) for g in v] for k, v in stored["knowledge"].items()}
     roots, sinks = (list(map(load_name, stored.get(key, []))) for key in ("roots", "sinks"))
-    knowledge = Knowledge(**known, roots=roots, sinks=sinks)
+    before = [list(map(load_name, pair)) for pair in stored.get("before", [])]
+    knowledge = Knowledge(**known, roots=roots, sinks=sinks, before=before)
     notes = (Note(kind, load_name(column), text) for kind, column, text in stored["report"])
     how = stored["method"], dict(stored["settings"]), stored["n_samples"], knowledge
     found = tuple(stored["search_notices"]), load_evidence(stored["evidence"])
@@ -374,7 +378,7 @@ def key_line(graph: CausalGraph) -> list[str]:
 def open_text(graph: CausalGraph) -> str:
     "How many links are still open."
     n_open, n_links = len(open_links(graph, graph._known)), counted(len(graph.links), "link")
-    return f"No order is given for {n_open:,} of {n_links}."
+    return f"The order of {n_open:,} of {n_links} is still open."
 
 
 def knowledge_hint(graph: CausalGraph) -> list[str]:
@@ -571,7 +575,7 @@ class CausalGraph:
         table = edges_with_trust(self).drop(columns=["p_value", "rows"])
         return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
 
-    def next_question(self, skip: Iterable[Hashable] | Hashable = ()) -> Question | None:
+    def next_question(self, skip: Iterable[Hashable] | Hashable = ()) -> OrderQuestion | None:
         """The `column` with the most links of open order, and those `neighbours`; or None.
 
         Say which neighbours come before it and which after, in `Knowledge(before=...)`, and learn
@@ -601,9 +605,9 @@ class CausalGraph:
     def hidden_causes(self, data: Data | None = None, **options: Any) -> pd.DataFrame:
         """For each edge, the bits that a hidden cause needs at least, to explain it away.
 
-        `lower` is counted beyond the edge's other likely causes, which are `given`. A graph that
-        was loaded from a file needs its `data`, with any `bins` and `weights`. `verdicts=True`
-        also judges each edge against `max_entropy`, as `infer_link` does.
+        `lower` is counted beyond the neighbours that are known to come first, which are `given`.
+        A graph that was loaded from a file needs its `data`, with any `bins`, `weights` and
+        `time`. `verdicts=True` also judges each edge against `max_entropy`, as `infer_link` does.
         """
         from commonentropy.verdicts.link import hidden_causes
 
@@ -612,6 +616,10 @@ class CausalGraph:
             raise ValueError(
                 "This graph does not hold its table: pass it, as in hidden_causes(data)."
             )
+        if self._past and not isinstance(table, Encoded):
+            encoding = {name: options.pop(name) for name in ENCODING_OPTIONS & set(options)}
+            encoding["lags"] = max(lag for _, lag in self._past.values())
+            table = encode_rows(read_if_path(table), **encoding)
         return hidden_causes(self, table, **options)
 
     def to_networkx(self) -> nx.DiGraph[Hashable]:

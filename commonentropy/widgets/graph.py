@@ -19,7 +19,7 @@ from ipywidgets import Widget
 from traitlets import Dict, Float, List, Unicode
 
 from ..data.codes import Encoded
-from ..directions import Question
+from ..directions import OrderQuestion
 from ..display.plots import save_figure
 from ..display.text import Html, collapsible, joined, static_text, tag
 from commonentropy.graphs.causalgraph import (
@@ -28,6 +28,7 @@ from commonentropy.graphs.causalgraph import (
     edge_trust,
     key_line,
     notice_lines,
+    open_text,
     save_edges,
     title_of,
 )
@@ -64,7 +65,6 @@ from commonentropy.widgets.questions import (
     Statements,
     answered,
     combined_knowledge,
-    open_count,
     question_for,
     question_html,
     ticked,
@@ -361,7 +361,7 @@ def questions_html(view: GraphWidget) -> Html:
         parts.append(button("Back to the tick lists", ["tick_lists"]))
         if n_unsure := len(view.said.unsure):
             parts.append(button(f"Ask again where I could not say ({n_unsure})", ["ask_again"]))
-    count = tag("h4", open_count(graph) if learned else "Say what you know.", tabindex=-1)
+    count = tag("h4", open_text(graph) if learned else "Say what you know.", tabindex=-1)
     problem = paragraphs([] if view.selected else [view.problem], "ce-problem")
     return joined([tag("form", count, *parts, data_key=key) if graph.nodes else "", problem])
 
@@ -516,7 +516,7 @@ class GraphWidget(Controls):
         self.columns: list[Hashable] = []  # all that the ticks order, drawn or not
         self.said, self.ticking = Statements(), True
         self.history: list[Statements] = []
-        self.question: Question | None = None
+        self.question: OrderQuestion | None = None
         self.draft: dict[NamePair, str] = {}
         self.places: dict[Hashable, Point] = {}
         self.n_layouts = 0

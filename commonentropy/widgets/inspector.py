@@ -22,7 +22,7 @@ from commonentropy.graphs.causalgraph import (
     strongest_first,
 )
 from ..sensitivity.result import EffectBounds, effect_bounds
-from ..verdicts.link import EdgeBound, edge_bound
+from ..verdicts.link import EdgeBound, edge_bound, likely_causes
 from .canvas import box_and_lag
 from .controls import button, menu, paragraphs
 
@@ -85,9 +85,8 @@ class PairAnswers:
     @cached_property
     def given(self) -> list[Hashable]:
         "The columns to adjust for."
-        edges = self.graph.summary().query("direction == 'given' and kind in ('-->', 'o->')")
-        pairs = zip(edges.source, edges.target, strict=True)
-        return [cause for cause, effect in pairs if effect == self.a and cause != self.b]
+        causes = likely_causes(self.graph.summary(), self.a) - {self.b}
+        return [node for node in self.graph.nodes if node in causes]
 
     @cached_property
     def effect(self) -> EffectBounds | str:

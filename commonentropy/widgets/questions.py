@@ -10,10 +10,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..data.report import counted
-from ..directions import Question, best_question
+from ..directions import OrderQuestion, best_question
 from ..display.text import Html, joined, tag
-from ..graphs.causalgraph import CausalGraph, open_links
+from ..graphs.causalgraph import CausalGraph, open_links, open_text
 from ..graphs.knowledge import Knowledge, NamePair
 from .canvas import present_columns
 from .controls import button, tick_box
@@ -74,13 +73,13 @@ Draft = Mapping[NamePair, str]  # for (column, neighbour), one of the sides
 SIDES = BEFORE, AFTER, CANNOT_SAY = "before", "after", "cannot say"
 
 
-def question_for(graph: CausalGraph, said: Statements) -> Question | None:
+def question_for(graph: CausalGraph, said: Statements) -> OrderQuestion | None:
     "The most useful question that the reader may be able to answer."
     pairs = [(graph.nodes[k.a], graph.nodes[k.b]) for k in open_links(graph, graph._known)]
     return best_question([pair for pair in pairs if frozenset(pair) not in said.unsure])
 
 
-def answered(said: Statements, question: Question, draft: Draft) -> Statements:
+def answered(said: Statements, question: OrderQuestion, draft: Draft) -> Statements:
     "The statements with the answer to a question."
     column, neighbours = question
     sides = {name: draft.get((column, name), CANNOT_SAY) for name in neighbours}
@@ -91,7 +90,7 @@ def answered(said: Statements, question: Question, draft: Draft) -> Statements:
     return Statements(known, said.ticks, said.unsure | unsure)
 
 # %% ../../nbs/widgets/06_questions.ipynb #5bd39b4c
-def question_html(graph: CausalGraph, question: Question, draft: Draft) -> Html:
+def question_html(graph: CausalGraph, question: OrderQuestion, draft: Draft) -> Html:
     "A row for each neighbour, and the button that confirms them all."
     (column, neighbours), rows = question, []
     node, when = graph.nodes.index(column), ", within one step of time?" if graph.lagged else "?"
@@ -108,9 +107,3 @@ def question_html(graph: CausalGraph, question: Question, draft: Draft) -> Html:
             button("Confirm", ["confirm", node], class_="ce-main"),
         ]
     )
-
-
-def open_count(graph: CausalGraph) -> str:
-    "How many links are still open."
-    n_open, links = len(open_links(graph, graph._known)), counted(len(graph.links), "link")
-    return f"The order of {n_open:,} of {links} is still open."
