@@ -78,6 +78,7 @@ from .saving import check_new_file, save_bytes
 from .sensitivity.question import require_stated_cut
 from .sensitivity.result import EffectBounds, effect_bounds
 from .validation import check_choice, check_integer, check_jobs, check_number
+from .verdicts.decision import NOT_INDEPENDENT
 from .verdicts.link import infer_link
 from .verdicts.verdict import MEANINGS, Verdict, bits, bits_in_words, rounded_down
 
@@ -416,6 +417,8 @@ def show_verdicts(verdicts: Sequence[Verdict]) -> None:
     "Print the verdicts on the strongest edges, and what their words mean."
     used = {verdict.graph for verdict in verdicts}
     meanings = [MEANINGS[word] for word in ("causal", "latent") if word in used]
+    if any(NOT_INDEPENDENT in verdict.notes for verdict in verdicts):
+        meanings.append(NOT_INDEPENDENT)
     hint = "--explain A B gives a verdict in full, with its assumptions."
     if verdicts:
         say("Could a hidden cause explain it?", [*(v.headline for v in verdicts), *meanings, hint])

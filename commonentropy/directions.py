@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/10_directions.ipynb #fa88c557
+# %% ../nbs/10_directions.ipynb #72161d3b
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
 from .data.report import brief, listed, option
 
-# %% ../nbs/10_directions.ipynb #c1abffd1
+# %% ../nbs/10_directions.ipynb #49fec11a
 class OrderQuestion(NamedTuple):
     "Which of these `neighbours` come before this `column`, and which after?"
 
@@ -37,7 +37,7 @@ def best_question(
     best = max(columns, key=worth)
     return OrderQuestion(best, tuple(neighbours[best]))
 
-# %% ../nbs/10_directions.ipynb #ddf08de9
+# %% ../nbs/10_directions.ipynb #804b9788
 MOST_NAMED = 8  # about as many as can be sorted at one go
 
 

@@ -26,6 +26,7 @@ from commonentropy.graphs.evidence import Evidence, Trust
 from commonentropy.graphs.marks import KINDS
 
 SAVED = Path(__file__).parent / "files" / "graph_v1.json"
+SINCE_VERSION_3 = {"version": 4, "before": [], "lagged": []}
 AWKWARD = ["<b>x</b>", "$5 to $10", 'a"b\\', "=1+1", ">=7.5 {0} %s R&D"]
 SAMPLE = sample_of(GARDEN, 3000)
 
@@ -65,7 +66,7 @@ def test_a_file_of_version_1_still_loads():
     assert graph.knowledge.tiers == ((("wave", 1),), ("rain",))
     assert graph.conflicts and graph.untestable == (("rain", "é"),)
     assert graph.explain("rain", 2).tests.outcome.tolist() == ["separates"]
-    added = {"version": 3, "roots": [], "sinks": [], "probabilities": None}
+    added = SINCE_VERSION_3 | {"roots": [], "sinks": [], "probabilities": None}
     assert json.loads(graph.to_json()) == json.loads(SAVED.read_bytes()) | added
     assert graph.summary().strength.isna().all() and graph.summary().support.isna().all()
     assert "firm" not in set(graph.summary().direction) and "bits" not in str(graph)
@@ -78,7 +79,7 @@ def test_a_file_of_version_2_still_loads():
     second = graph.summary().drop(columns="probability").iloc[1].tolist()
     assert second == ["season", 2, "-->", pytest.approx(0.188, abs=5e-4), "firm", "given", ""]
     assert list(graph.edges) == ["source", "target", "kind", "p_value", "rows"]
-    added = {"version": 3, "probabilities": None}
+    added = SINCE_VERSION_3 | {"probabilities": None}
     assert json.loads(graph.to_json()) == json.loads(file.read_bytes()) | added
     assert graph.probabilities.isna().all(axis=None) and graph.summary().probability.isna().all()
 
@@ -86,7 +87,7 @@ def test_a_file_of_version_2_still_loads():
 def test_a_file_of_version_3_still_loads():
     file = SAVED.with_name("graph_v3.json")
     graph, stored = ce.CausalGraph.from_json(file), json.loads(file.read_bytes())
-    assert json.loads(graph.to_json()) == stored
+    assert json.loads(graph.to_json()) == stored | SINCE_VERSION_3
     assert all(graph.probabilities.iloc[b, a] == p for a, b, p in stored["probabilities"])
     assert graph.probabilities.loc["wet", "slippery"] == 1
     assert graph.summary().probability.between(0.5, 1).all()
@@ -113,7 +114,7 @@ def test_a_dense_graph_draws_its_strongest_edges_and_says_so(dense, min_strength
     assert len(lines) == n_drawn and widths == sorted(set(widths))
     assert [line.get_linestyle() != "solid" for line in lines] == list(expected.support != "firm")
     hollow = [p.get_facecolor() == (1, 1, 1, 1) for p in ax.patches if isinstance(p, Polygon)]
-    assert hollow == list(expected.direction == "contested")
+    assert hollow == list(expected.direction != "given")
     caption = ax.get_legend().get_title().get_text()
     assert (f"{45 - n_drawn} of 45 edges" in caption and "min_strength=0" in caption) == (
         n_drawn < 45
@@ -136,12 +137,11 @@ def test_printouts_and_exports_agree_with_the_summary(dense, tmp_path):
         for held in saved.loc[a, b], arcs[a][b], dag[a][b], edge.get_attributes():
             assert float(held["strength"]) == strength
             assert (held["support"], held["direction"]) == (support, direction)
-        assert f"{strength:.3f} bits, link {support}, direction {direction}" in str(
-            dense.explain(a, b)
-        )
+        word = "given" if direction == "given" else "suggested"
+        assert f"{strength:.3f} bits, link {support}, direction {word}" in str(dense.explain(a, b))
         assert saved.loc[a, b].caveat == caveat
     assert str(dense).splitlines()[1] == (
-        '  8 --> 9  0.450 bits, link firm, direction contested; a "caveat"'
+        '  8 --> 9  0.450 bits, link firm, direction suggested; a "caveat"'
     )
     assert "hypothesis" in str(dense) and "6 more" in str(dense)
 
@@ -155,7 +155,7 @@ def test_a_weak_edge_does_not_pass_for_a_missing_one_in_a_comparison(dense):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "upgrade"),
+        ({"version": 5}, "upgrade"),
         ({"probabilities": [[0, 1, 1.5]]}, "damaged"),
         ({"probabilities": [[0, 9, 0.5]]}, "damaged"),
         ({"format": "other"}, "not a saved graph"),

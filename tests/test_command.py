@@ -209,8 +209,8 @@ def test_every_abbreviation_of_a_first_flag_keeps_its_meaning():
 
 def test_a_remedy_spelled_as_flags_is_parsed_as_the_same_arguments():
     remedies = {
-        **dict.fromkeys(["weights", "survey_weights", "groups", "sheet"], "it's = odd"),
-        **dict.fromkeys(["skip_rows", "header_rows", "footer_rows", "max_bytes"], 2),
+        **dict.fromkeys(["weights", "survey_weights", "groups", "sheet", "time"], "it's = odd"),
+        **dict.fromkeys(["skip_rows", "header_rows", "footer_rows", "max_bytes", "lags"], 2),
         **{"sep": "\t", "quote": "", "encoding": "cp1250", "member": "a b.csv", "decimal": ","},
         **{"ragged": "pad", "index": False, "dayfirst": True, "merge_case": {"a": False}},
         "bins": {"a=b": 4, "zip code": "none", "age": [18, 65.5]},
@@ -225,19 +225,23 @@ def test_a_remedy_spelled_as_flags_is_parsed_as_the_same_arguments():
 def test_notices_name_flags_under_the_command_and_arguments_after_it(run):
     ce.read_table("garden.csv").assign(id=range(600)).to_csv("ids.csv", index=False)
     printed = run("ids.csv", "--verdicts=0", "-o", "graph.json")
-    assert "--bins id=4" in printed and "--roots" in printed and "bins={" not in printed
+    assert "--bins id=4" in printed and "--before" in printed and "bins={" not in printed
     assert "bins={'id': 4}" in str(ce.inspect_data("ids.csv"))
 
 
 def test_verdicts_are_adjusted_and_skip_recodings(run):
     data = ce.read_table("garden.csv").iloc[:, :3]
     data.assign(dry=~data.wet).to_csv("copied.csv", index=False)
-    analysis = analyse(prepare(ce.read_table("copied.csv"), [*data, "dry"], {}), progress=False)
+    table = prepare(ce.read_table("copied.csv"), [*data, "dry"], {})
+    assert not any(verdict.given for verdict in analyse(table, progress=False).verdicts())
+    analysis = analyse(table, knowledge=ce.Knowledge(roots=["rain", "hose"]), progress=False)
     assert set(analysis.edges.iloc[0][["source", "target"]]) == {"wet", "dry"}
     verdict, other = analysis.verdicts()
     assert "rain" in verdict.headline and list(verdict.given) == ["hose"]
     assert "hose" in other.headline and list(other.given) == ["rain"]
-    assert verdict.headline in run("copied.csv", "--verdicts=1", "-o", "graph.json")
+    assert verdict.headline in run(
+        "copied.csv", "--roots", "rain", "hose", "--verdicts=1", "-o", "graph.json"
+    )
     asked = run("garden.csv", "--verdicts=0", "--explain", "rain", "wet", "--given", WARM)
     assert ce.infer_link("garden.csv", "rain", "wet", [WARM]).headline in asked
 
@@ -267,7 +271,7 @@ def test_the_report_holds_the_analysis_and_the_code_that_repeats_it(run, folder)
     printed = run("garden.csv", *flags.split(), "-o", "r.html", "-o", "g.json", "-o", "g.dagitty")
     page = (folder / "r.html").read_text(encoding="utf-8")
     text = html.unescape(page)
-    for words in ["into 3 bins", "same marks", "Effect of 'rain'", "hypothesis", WARM]:
+    for words in ["into 3 bins", "same marks", "Effect of 'rain'", "suggested", WARM]:
         assert words in text
     assert re.search(r"<summary>(.*bits.*)</summary>", text)[1] in printed
     assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 2

@@ -138,7 +138,9 @@ SERIAL_SIGN = "rows depend on their neighbours"
 def time_options(frame: pd.DataFrame) -> str:
     "The options for learning from a series, with the likely column of time."
     dates = [frame.columns[i] for i in time_columns(frame)]
-    return f"{option('time', *dates[:1])} and {option('lags')}"
+    with_hour = [frame[name].dtype.kind for name in dates] == ["M", "m"]
+    time = option("time", dates) if with_hour else option("time", *dates[:1])
+    return f"{time} and {option('lags')}"
 
 
 def serial_hints(frame: pd.DataFrame, serial: Sequence[int]) -> list[Note]:

@@ -36,8 +36,8 @@ def as_times(cells: pd.Series) -> pd.Index:
             return pd.to_timedelta(texts.str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True))
         return pd.to_datetime(texts, format="ISO8601", utc=True)
     raise ValueError(
-        f"{name} holds text, such as {brief(values[0])}. Read the file with read_table, or convert "
-        "the column to numbers, or to dates with pd.to_datetime."
+        f"{name} holds text, such as {brief(values[0])}, whose order is not known. Give the times "
+        "as numbers, as dates (pd.to_datetime), or as an ordered pd.Categorical."
     )
 
 # %% ../../nbs/data/08_times.ipynb #102d7dbb

@@ -269,11 +269,17 @@ def folded(
 
     lagged = sorted({edge for edge in layout_edges if edge[0] in past})
     ends = {(a, b, kind): (box[past[a][0]], box[b]) for a, b, kind in lagged if past[a][0] != b}
-    flow = flow_of(len(box), [*ends.values(), *((a, b) for a, b, _ in laid_out)], [])
+    flow = flow_of(len(box), sorted([*(edge[:2] for edge in laid_out), *ends.values()]), [])
+
+    def downwards(a: int, b: int) -> NodePair:
+        return (a, b) if flow.has_edge(a, b) else (b, a)
+
+    if ends:
+        laid_out = [(*downwards(a, b), "-->") for a, b, _ in laid_out]
     for (a, b, kind), (cause, effect) in ends.items():
         middle = len(texts)
         texts.append(f"lag {past[a][1]}" if (a, b, kind) in styles else "")
-        above, below = (cause, effect) if flow.has_edge(cause, effect) else (effect, cause)
+        above, below = downwards(cause, effect)
         laid_out += [(above, middle, "-->"), (middle, below, "-->")]
         if style := styles.get((a, b, kind)):
             shown[cause, middle, kind[0] + "--"] = shown[middle, effect, "--" + kind[2]] = style
@@ -311,7 +317,8 @@ def draw_graph(
     "Draw named boxes and their edges; `styles` and `fills` single some out, as `key` explains."
     styled, room = edge_styles(edges, styles or {}, order.faint), room_in(ax)
     picture = folded(names, styled, layout_edges or edges, order.past)
-    key = {**(ORDER_KEY if order.faint else {}), **(key or {})}
+    has_faint = any(style.faint for style in styled.values())
+    key = {**(ORDER_KEY if has_faint else {}), **(key or {})}
     if order.past:
         caption = [*caption, f"{OWN_PAST}: the lags at which a column follows its own past."]
     font = font_for(picture.texts)

@@ -298,14 +298,12 @@ def links_drawn(graph: CausalGraph, min_strength: float) -> list[Link]:
 
 
 def caption_for(graph: CausalGraph, min_strength: float) -> list[str]:
-    "What a reader of the picture alone must know."
+    "A line on the edges that are left out, if any are."
     drawn, lines = links_drawn(graph, min_strength), []
     if n_left_out := len(graph.links) - len(drawn):
         edges = f"{n_left_out:,} of {counted(len(graph.links), 'edge')}"
         remedy = option("min_strength", 0)
         lines.append(f"Left out: {edges}, under {min_strength:.2g} bits. See all with {remedy}.")
-    if any(is_suggested(graph, link) for link in drawn):
-        lines.append("An arrow that only the data suggest is often wrong.")
     return lines
 
 # %% ../../nbs/graphs/07_causalgraph.ipynb #d350b8d4
@@ -319,9 +317,9 @@ def ordering_of(graph: CausalGraph, names: Sequence[Hashable]) -> Ordering:
     "What is known of the graph's order, with each node numbered by its place in `names`."
     from commonentropy.display.drawing import Ordering
 
-    learned = [] if graph.n_samples is None else graph.links
-    not_given = (link for link in learned if edge_trust(graph, link).direction != "given")
-    faint = {(a, b) for a, b, _ in numbered(only_links(graph, not_given), names)}
+    undirected = [k for k in graph.links if ">" not in k.kind and graph.n_samples is not None]
+    suggested = [link for link in graph.links if is_suggested(graph, link)]
+    faint = {(a, b) for a, b, _ in numbered(only_links(graph, undirected + suggested), names)}
     lagged = graph.lagged.items()
     return Ordering(faint, {names.index(n): (names.index(of), lag) for n, (of, lag) in lagged})
 
@@ -718,6 +716,8 @@ class CausalGraph:
         trusts = [edge_trust(self, link) for link in drawn]
         strongest = max((trust.strength or 0 for trust in trusts), default=0)
         styles = {e[:2]: style_of(trust, strongest) for e, trust in zip(edges, trusts, strict=True)}
+        if any(is_suggested(self, link) for link in drawn):
+            caption.append("An arrow that only the data suggest is often wrong.")
         key, order = key_for(trusts, strongest), ordering_of(self, names)
         return draw_graph(names, edges, ax=ax, styles=styles, key=key, caption=caption, order=order)
 
