@@ -140,6 +140,21 @@ def test_a_panel_loses_its_levels_and_lags_nothing_that_is_fixed():
     assert "unit's mean" in str(graph) and "no lags for 'sex', 'weekday'" in str(graph)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda t: t.assign(z=t.z.where(t.index < 3)),
+        lambda t: t.assign(z=t.z.where(t.index % 2 == 0)),
+        lambda t: t.assign(z=t.z.where(t.z < 2, np.inf)),
+        lambda t: t.assign(x=t.x * 1e-12, y=t.y * 1e100),
+        lambda t: t.convert_dtypes(dtype_backend="pyarrow"),
+    ],
+)
+def test_an_awkward_column_spoils_nothing(change):
+    graph = ce.entropic_pc(change(driven().assign(day=DAYS)), time="day", lags=2)
+    assert across(graph) == {("x[t-1]", "y")}
+
+
 def test_what_the_calendar_fixes_comes_first():
     weekend = np.arange(600) % 7
     graph = ce.entropic_pc(

@@ -49,7 +49,8 @@ def is_fixed(table: Encoded, column: int, rows: Indices) -> bool:
     values = table.numbers.get(column, np.where(codes < 0, np.nan, codes))
     steps = pd.DataFrame({"then": values[rows - 1], "now": values[rows]}).dropna()
     if column in table.numbers:
-        return (steps.now - steps.then).round(9).nunique() == 1
+        changes = (steps.now - steps.then) / np.abs(values[np.isfinite(values)]).max()
+        return bool(changes.round(12).nunique() == 1)
     return table.states[column] < 2 or 0 < len(steps.drop_duplicates()) == steps.then.nunique()
 
 # %% ../../nbs/data/10_lags.ipynb #806d5a0c

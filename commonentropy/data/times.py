@@ -22,12 +22,13 @@ from ..validation import Array, Indices, Integers
 def as_times(cells: pd.Series) -> pd.Index:
     "The cells as numbers, dates or durations."
     name = "time" if cells.name is None else f"time {brief(cells.name)}"
-    if (blank := cells.isna() | cells.isin([np.inf, -np.inf])).any():
+    blank = cells.isna() | (cells.abs() == np.inf if cells.dtype.kind == "f" else False)
+    if blank.any():
         row = brief(cells.index[int(blank.argmax())])
         raise ValueError(f"{name} has no value in row {row}: fill it in, or drop the row.")
     if isinstance(cells.dtype, pd.CategoricalDtype) and cells.cat.ordered:
         return pd.Index(cells.cat.codes)
-    values = pd.Index(cells) if cells.dtype.kind == "M" else plain_values(pd.Index(cells))
+    values = pd.DatetimeIndex(cells) if cells.dtype.kind == "M" else plain_values(pd.Index(cells))
     if values.dtype.kind in "iufmM":
         return values
     texts = values.astype(str)

@@ -134,8 +134,8 @@ PLAUSIBLE = 0.2
 def next_candidates(score: Score, graphs: GraphSample) -> list[list[int]]:
     "The plausible links of these graphs, and then the columns that they leave most unexplained."
     plausible, left = graphs.edges > PLAUSIBLE, np.zeros(graphs.edges.shape)
-    lagged = score.tester.encoded.past
-    for child in [i for i in np.flatnonzero(score.columns.own).tolist() if i not in lagged]:
+    varying = [i for i, features in enumerate(score.table.values) if len(features)]
+    for child in [i for i in varying if i not in score.tester.encoded.past]:
         given = (
             plausible[child] & score.columns.own & (graphs.best[:, child] | score.numeric[child])
         )
