@@ -147,7 +147,8 @@ def serial_hints(frame: pd.DataFrame, serial: Sequence[int]) -> list[Note]:
     "One hint for all the columns that have memory."
     text = (
         f"{SERIAL_SIGN} in {listed(frame.columns[i] for i in serial)}, so false edges will appear; "
-        f"if they follow each other in time, learn the graph with {time_options(frame)}"
+        f"if they follow each other in time, learn the graph with {time_options(frame)}; "
+        "if independent rows were only arranged so, shuffle them"
     )
     return [Note("hint", None, text)] if serial else []
 

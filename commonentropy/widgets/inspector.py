@@ -17,6 +17,7 @@ from ..display.text import Html, collapsible, joined, tag
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
     edge_trust,
+    is_suggested,
     open_links,
     pair_in,
     strongest_first,
@@ -181,7 +182,9 @@ def edge_list(graph: CausalGraph, node: int | None = None) -> Html:
         bits = edge_trust(graph, link).strength
         text = f"{graph.nodes[link.a]} {link.kind} {graph.nodes[link.b]}"
         choose = button(text, ["select", link.a, link.b], class_="ce-link")
-        rows.append(tag("tr", tag("td", "" if bits is None else f"{bits:.3f}"), tag("td", choose)))
+        source = tag("span", "suggested" * is_suggested(graph, link), class_="ce-note")
+        strength = "" if bits is None else f"{bits:.3f}"
+        rows.append(tag("tr", tag("td", strength), tag("td", choose, " ", source)))
     n_more = len(links[MAX_EDGES_LISTED:])
     rest = f"… and {counted(n_more, 'weaker edge')}" if n_more else "" if links else "None."
     return joined(
