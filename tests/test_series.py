@@ -157,11 +157,12 @@ def test_an_awkward_column_spoils_nothing(change):
 
 def test_what_the_calendar_fixes_comes_first():
     weekend = np.arange(600) % 7
-    graph = ce.entropic_pc(
-        driven().assign(day=weekend, z=lambda t: t.z + 3 * (weekend > 4)), lags=1
-    )
+    table = driven().assign(day=weekend, z=lambda t: t.z + 3 * (weekend > 4))
+    graph = ce.entropic_pc(table, lags=1)
     edge = graph.summary().query("source == 'day' and target == 'z'")
     assert edge[["kind", "direction"]].values.tolist() == [["-->", "given"]]
+    told = ce.entropic_pc(table, lags=1, knowledge=ce.Knowledge(before=[("z", "day")]))
+    assert told.kind("z", "day") == "-->"
 
 
 def test_knowledge_of_a_column_holds_for_its_past():

@@ -116,7 +116,10 @@ def time_notes(line: Timeline, n_rows: int, lags: int, fixed: Sequence[Hashable]
         "after a gap, and can serve only as the past of others"
     ]
     if fixed:
-        texts.append(f"no lags for {listed(fixed)}: fixed by the unit or the calendar, so first")
+        texts.append(
+            f"no lags for {listed(fixed)}, which the unit or the calendar fixes; such a column "
+            "is taken to come first, unless your knowledge makes it an outcome"
+        )
     return [Note("time", None, text) for text in texts]
 
 # %% ../../nbs/data/10_lags.ipynb #4cf25a18
