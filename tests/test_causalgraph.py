@@ -143,7 +143,7 @@ def test_printouts_and_exports_agree_with_the_summary(dense, tmp_path):
     assert str(dense).splitlines()[1] == (
         '  8 --> 9  0.450 bits, link firm, direction suggested; a "caveat"'
     )
-    assert "hypothesis" in str(dense) and "6 more" in str(dense)
+    assert "often wrong" in str(dense) and "6 more" in str(dense)
 
 
 def test_a_weak_edge_does_not_pass_for_a_missing_one_in_a_comparison(dense):
