@@ -362,6 +362,11 @@ Rows: TypeAlias = Indices | slice
 ALL_ROWS = slice(None)
 
 
+def column_and_lag(past: Mapping[int, Lag], node: int) -> Lag:
+    "The column that a node stands for, and how many steps back: itself and 0, unless it is lagged."
+    return past.get(node, (node, 0))
+
+
 @dataclass(frozen=True, eq=False)
 class Encoded:
     "A table of categories: `codes[i, r]` is the position in `levels[i]` of row r's value, or -1."
@@ -387,7 +392,7 @@ class Encoded:
     @property
     def sources(self) -> Integers:
         "For each column its own number, or for a lagged one that of the column which it copies."
-        return np.array([self.past.get(i, (i, 0))[0] for i in range(len(self.names))])
+        return np.array([column_and_lag(self.past, i)[0] for i in range(len(self.names))])
 
     @property
     def row_weights(self) -> Array:

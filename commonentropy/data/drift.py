@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .codes import Encoded
+from .codes import Encoded, column_and_lag
 from ..validation import Array, Indices, Integers
 
 # %% ../../nbs/data/09_drift.ipynb #6a38d725
@@ -46,13 +46,19 @@ def straightest_scale(present: Array, last: Array) -> Scale:
     return max(scales, key=correlation)
 
 # %% ../../nbs/data/09_drift.ipynb #595e7b4e
-def series_scores(table: Encoded, node: int) -> Array:
-    "A number of a series, or its lagged copy, standardised on the column's scale."
-    column, _ = table.past.get(node, (node, 0))
-    last = [table.numbers[i] for i, lag in table.past.items() if lag == (column, 1)]
-    scale = straightest_scale(table.numbers[column], last[0]) if last else by_normal_scores
-    scores = scale(table.numbers[node])
-    return np.asarray((scores - np.nanmean(scores)) / (np.nanstd(scores) or 1))
+def series_scores(table: Encoded) -> dict[int, Array]:
+    "Each number of a series, and each of its lagged copies, standardised on the column's scale."
+    numbers, standardised = table.numbers, {}
+    scales = {
+        column: straightest_scale(numbers[column], numbers[last])
+        for last, (column, lag) in table.past.items()
+        if lag == 1 and column in numbers
+    }
+    for node, values in numbers.items():
+        column, _ = column_and_lag(table.past, node)
+        scores = scales.get(column, by_normal_scores)(values)
+        standardised[node] = (scores - np.nanmean(scores)) / (np.nanstd(scores) or 1)
+    return standardised
 
 # %% ../../nbs/data/09_drift.ipynb #2720689d
 TREND_ERRORS = 3.5

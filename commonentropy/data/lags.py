@@ -107,7 +107,7 @@ def adjustable(frame: pd.DataFrame, changing: Sequence[int], bins: Bins) -> list
     cells = {i: frame.iloc[:, i] for i in numeric}
     return [i for i in cells if cells[i].nunique() > 2 and not np.isinf(cells[i]).any()]
 
-
+# %% ../../nbs/data/10_lags.ipynb #2db41bad
 def time_notes(line: Timeline, n_rows: int, lags: int, fixed: Sequence[Hashable]) -> list[Note]:
     "What a step is, which rows serve only as the past, and which columns have no lags."
     texts = [
@@ -123,6 +123,13 @@ def time_notes(line: Timeline, n_rows: int, lags: int, fixed: Sequence[Hashable]
     return [Note("time", None, text) for text in texts]
 
 # %% ../../nbs/data/10_lags.ipynb #4cf25a18
+def in_order(sample: Sample, order: Indices) -> Sample:
+    "The sample with its rows in this order."
+    weights = None if sample.weights is None else sample.weights[order]
+    groups = None if sample.groups is None else sample.groups[order]
+    return sample._replace(frame=sample.frame.iloc[order], weights=weights, groups=groups)
+
+
 def encode_series(sample: Sample, times: pd.Index, lags: int, bins: Bins) -> Encoded:
     "The table of a series or a panel, with each row's past beside it."
     line = timeline_of(times, np.zeros(len(times), int) if sample.groups is None else sample.groups)
@@ -141,13 +148,6 @@ def encode_series(sample: Sample, times: pd.Index, lags: int, bins: Bins) -> Enc
         table = encode_sample(sample._replace(frame=frame), bins, check_rows=False)
     table = replace(table, report=Report(tuple(dict.fromkeys([*notes, *table.report]))))
     return with_lags(table, rows, [(i, lag) for lag in range(1, lags + 1) for i in changing])
-
-
-def in_order(sample: Sample, order: Indices) -> Sample:
-    "The sample with its rows in this order."
-    weights = None if sample.weights is None else sample.weights[order]
-    groups = None if sample.groups is None else sample.groups[order]
-    return sample._replace(frame=sample.frame.iloc[order], weights=weights, groups=groups)
 
 # %% ../../nbs/data/10_lags.ipynb #adf21983
 Time: TypeAlias = Weights  # a column's name, two names, or a value for each row

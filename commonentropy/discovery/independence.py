@@ -72,12 +72,13 @@ def means_by_code(
 def ranked_table(encoded: Encoded) -> Ranked:
     "The table with its numbers as ranks, and a normal score for each value that has an order."
     codes, states, normal_scores = list(encoded.codes), encoded.states.clip(1), {}
+    in_time = series_scores(encoded) if encoded.past else {}
     for i in encoded.orders:
         if i in encoded.numbers:
             ranks = encoded.ranks(i)
             codes[i] = np.nan_to_num(ranks * RANK_STEPS, nan=-1).astype(np.int16)
             states[i] = RANK_STEPS
-            scores = series_scores(encoded, i) if encoded.past else ndtri(ranks)
+            scores = in_time[i] if in_time else ndtri(ranks)
             normal_scores[i] = means_by_code(scores, codes[i], RANK_STEPS, encoded.weights)
         elif states[i] > 2:
             normal_scores[i] = ndtri(encoded.level_ranks(i))

@@ -269,13 +269,14 @@ def folded(
 
     lagged = sorted({edge for edge in layout_edges if edge[0] in past})
     ends = {(a, b, kind): (box[past[a][0]], box[b]) for a, b, kind in lagged if past[a][0] != b}
+    if not ends:
+        return Picture(texts, len(box), shown, laid_out)
     flow = flow_of(len(box), sorted([*(edge[:2] for edge in laid_out), *ends.values()]), [])
 
     def downwards(a: int, b: int) -> NodePair:
         return (a, b) if flow.has_edge(a, b) else (b, a)
 
-    if ends:
-        laid_out = [(*downwards(a, b), "-->") for a, b, _ in laid_out]
+    laid_out = [(*downwards(a, b), "-->") for a, b, _ in laid_out]
     for (a, b, kind), (cause, effect) in ends.items():
         middle = len(texts)
         texts.append(f"lag {past[a][1]}" if (a, b, kind) in styles else "")

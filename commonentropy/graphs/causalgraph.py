@@ -126,14 +126,13 @@ def is_suggested(graph: CausalGraph, link: Link) -> bool:
     return ">" in link.kind and edge_trust(graph, link).direction != "given"
 
 
-def open_links(graph: CausalGraph, known: Constraints) -> list[Link]:
-    "The links whose order neither this knowledge nor the graph's author gave, strongest first."
-    by_hand = graph.n_samples is None
+def open_pairs(graph: CausalGraph) -> list[tuple[Hashable, Hashable]]:
+    "The ends of each link whose order nobody gave, the strongest first."
+    known, by_hand = graph._known, graph.n_samples is None
     return [
-        link
-        for link in strongest_first(graph)
-        if not (known.directs(link.a, link.b) or known.directs(link.b, link.a))
-        and not (by_hand and ">" in link.kind)
+        (graph.nodes[a], graph.nodes[b])
+        for a, b, kind, _, _ in strongest_first(graph)
+        if not (known.directs(a, b) or known.directs(b, a) or (by_hand and ">" in kind))
     ]
 
 
@@ -375,7 +374,7 @@ def key_line(graph: CausalGraph) -> list[str]:
 
 def open_text(graph: CausalGraph) -> str:
     "How many links are still open."
-    n_open, n_links = len(open_links(graph, graph._known)), counted(len(graph.links), "link")
+    n_open, n_links = len(open_pairs(graph)), counted(len(graph.links), "link")
     return f"The order of {n_open:,} of {n_links} is still open."
 
 
@@ -580,8 +579,7 @@ class CausalGraph:
         the graph again. The columns in `skip` are not asked about.
         """
         skipped = [find_column("skip", name, self.nodes) for name in read_names("skip", skip)]
-        pairs = [(self.nodes[k.a], self.nodes[k.b]) for k in open_links(self, self._known)]
-        return best_question(pairs, [self.nodes[i] for i in skipped])
+        return best_question(open_pairs(self), [self.nodes[i] for i in skipped])
 
     def kind(self, a: Hashable, b: Hashable) -> str | None:
         "The edge as read from `a` to `b`, such as '-->' or '<--'; None if there is none."

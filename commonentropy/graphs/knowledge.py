@@ -14,6 +14,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ..data.codes import column_and_lag
 from ..data.report import find_column, listed, option
 from .marks import ARROW, Claim, Flags, Orientation, arrow, grant
 from ..saving import FilePath
@@ -87,16 +88,21 @@ def refuse_impossible_paths(known: Knowledge) -> None:
     "Raise an error if required edges and `before` form a cycle or lead to an earlier tier."
     tier = {name: number for number, names in enumerate(known.tiers) for name in names}
     steps = dict.fromkeys(known.before, "before") | dict.fromkeys(known.required, "-->")
+
+    def spelled(path: list[Name]) -> str:
+        return repr(path[0]) + "".join(f" {steps[a, b]} {b!r}" for a, b in pairwise(path))
+
     for start in dict.fromkeys(first for first, _ in steps):
         for path in paths_from(start, list(steps)):
             end = path[-1]
-            text = repr(start) + "".join(f" {steps[a, b]} {b!r}" for a, b in pairwise(path))
             if end == start:
-                raise ValueError(f"The statements form a cycle, {text}: remove one of them.")
+                raise ValueError(
+                    f"The statements form a cycle, {spelled(path)}: remove one of them."
+                )
             if start in tier and end in tier and tier[end] < tier[start]:
                 raise ValueError(
-                    f"{text} goes against the tiers, which put {end!r} before {start!r}: "
-                    "change one or the other."
+                    f"{spelled(path)} goes against the tiers, which put {end!r} before "
+                    f"{start!r}: change one or the other."
                 )
 
 # %% ../../nbs/graphs/04_knowledge.ipynb #81524988
@@ -312,7 +318,7 @@ def constraints_of(
     def column(name: Name) -> int:
         return find_column("knowledge", name, names)
 
-    present = np.array([past[i][0] if i in past else i for i in range(len(names))], int)
+    present = np.array([column_and_lag(past, i)[0] for i in range(len(names))], int)
     required = {(column(a), column(b)) for a, b in knowledge.required}
     forbidden = {(column(a), column(b)) for a, b in knowledge.forbidden}
     forbidden |= {(i, b) for a, b in forbidden for i in past if present[i] == a} - required

@@ -12,6 +12,7 @@ from unicodedata import east_asian_width
 
 import numpy as np
 
+from ..data.codes import column_and_lag
 from ..display.drawing import layout_for, wrapped
 from ..display.text import displayable
 from commonentropy.graphs.causalgraph import (
@@ -28,11 +29,6 @@ from ..graphs.evidence import line_width, trust_text
 def present_columns(graph: CausalGraph) -> list[Hashable]:
     "The nodes that are not lagged."
     return [name for node, name in enumerate(graph.nodes) if node not in graph._past]
-
-
-def box_and_lag(graph: CausalGraph, node: int) -> tuple[int, int]:
-    "The box that stands for a node, and how many steps back the node lies."
-    return graph._past.get(node, (node, 0))
 
 # %% ../../nbs/widgets/03_canvas.ipynb #915d8554
 Point = tuple[float, float]
@@ -59,7 +55,8 @@ def starting_places(graph: CausalGraph, min_strength: float) -> dict[Hashable, P
     if not names:
         return {}
     drawn = links_drawn(graph, max(min_strength, default_min_strength(graph)))
-    box = [names.index(graph.nodes[box_and_lag(graph, i)[0]]) for i in range(len(graph.nodes))]
+    columns = (column_and_lag(graph._past, node)[0] for node in range(len(graph.nodes)))
+    box = [names.index(graph.nodes[column]) for column in columns]
     edges = [(box[a], box[b], kind) for a, b, kind, _, _ in drawn if box[a] != box[b]]
     sizes = np.array([room_for(name) for name in names]) + (LAG_MARGIN if graph.lagged else 0)
     layout = layout_for(sizes, edges, ROOM)
@@ -97,7 +94,8 @@ def scene_edges(graph: CausalGraph) -> list[Scene]:
     strongest = max((trust.strength or 0 for trust in trusts), default=0)
     faint, edges = ordering_of(graph, graph.nodes).faint, []
     for (a, b, kind, _, _), trust in zip(graph.links, trusts, strict=True):
-        (source, lag), (target, other_lag) = box_and_lag(graph, a), box_and_lag(graph, b)
+        source, lag = column_and_lag(graph._past, a)
+        target, other_lag = column_and_lag(graph._past, b)
         bits, caveat = trust.strength, "caveat" if trust.caveat else ""
         edge = {"a": a, "b": b, "boxes": [source, target], "lag": lag + other_lag, "kind": kind}
         edge["width"] = UNMEASURED_WIDTH if bits is None else line_width(bits, strongest)

@@ -11,20 +11,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from ..data.codes import Encoded
+from ..data.codes import Encoded, column_and_lag
 from ..data.report import brief, counted, listed
 from ..display.text import Html, collapsible, joined, tag
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
     edge_trust,
     is_suggested,
-    open_links,
+    open_pairs,
     pair_in,
     strongest_first,
 )
 from ..sensitivity.result import EffectBounds, effect_bounds
 from ..verdicts.link import EdgeBound, edge_bound, likely_causes
-from .canvas import box_and_lag
 from .controls import button, menu, paragraphs
 
 # %% ../../nbs/widgets/04_inspector.ipynb #75a8f617
@@ -79,9 +78,7 @@ class PairAnswers:
     @cached_property
     def unordered(self) -> list[Hashable]:
         "The columns that are linked to a, and may come before it or after it."
-        nodes, links = self.graph.nodes, open_links(self.graph, self.graph._known)
-        pairs = [(nodes[link.a], nodes[link.b]) for link in links]
-        return [y if x == self.a else x for x, y in pairs if self.a in (x, y)]
+        return [y if x == self.a else x for x, y in open_pairs(self.graph) if self.a in (x, y)]
 
     @cached_property
     def given(self) -> list[Hashable]:
@@ -175,7 +172,7 @@ MAX_EDGES_LISTED = 30
 
 def edge_list(graph: CausalGraph, node: int | None = None) -> Html:
     "A button for each of the strongest edges, at one node or anywhere."
-    box = [box_and_lag(graph, end)[0] for end in range(len(graph.nodes))]
+    box = [column_and_lag(graph._past, end)[0] for end in range(len(graph.nodes))]
     links = [link for link in strongest_first(graph) if node in (None, box[link.a], box[link.b])]
     rows = []
     for link in links[:MAX_EDGES_LISTED]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..directions import OrderQuestion, best_question
 from ..display.text import Html, joined, tag
-from ..graphs.causalgraph import CausalGraph, open_links, open_text
+from ..graphs.causalgraph import CausalGraph, open_pairs, open_text
 from ..graphs.knowledge import Knowledge, NamePair
 from .canvas import present_columns
 from .controls import button, tick_box
@@ -75,8 +75,7 @@ SIDES = BEFORE, AFTER, CANNOT_SAY = "before", "after", "cannot say"
 
 def question_for(graph: CausalGraph, said: Statements) -> OrderQuestion | None:
     "The most useful question that the reader may be able to answer."
-    pairs = [(graph.nodes[k.a], graph.nodes[k.b]) for k in open_links(graph, graph._known)]
-    return best_question([pair for pair in pairs if frozenset(pair) not in said.unsure])
+    return best_question([pair for pair in open_pairs(graph) if frozenset(pair) not in said.unsure])
 
 
 def answered(said: Statements, question: OrderQuestion, draft: Draft) -> Statements:
