@@ -101,6 +101,7 @@ def test_each_lag_is_the_same_units_row_of_that_many_steps_before(seed):
         ({"who": range(600)}, {"groups": "who"}, "only one row"),
         ({}, {"time": "dya"}, "not a column"),
         ({}, {"time": ["x", "day"]}, "not a date"),
+        ({}, {"time": []}, "time must hold one"),
         ({}, {"lags": 0}, "lags"),
         ({}, {"lags": 1.5}, "lags"),
         ({}, {"lags": 600}, "lower lags="),

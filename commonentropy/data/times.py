@@ -46,10 +46,10 @@ def split_times(frame: pd.DataFrame, time: object) -> tuple[pd.DataFrame, pd.Ind
     "The variables, and the time of each row."
     if pd.api.types.is_scalar(time) and time in frame.index.names and time not in frame:
         return frame, as_times(frame.index.get_level_values(str(time)).to_series())
-    if not isinstance(time, list | tuple) or len(time) > 2 or time in list(frame):
+    if not isinstance(time, list | tuple) or len(time) not in (1, 2) or time in list(frame):
         frame, cells = split_off(frame, time, "time")
         return frame, as_times(cells)
-    frame, dates = split_times(frame, time[0] if time else None)
+    frame, dates = split_times(frame, time[0])
     if len(time) == 1:
         return frame, dates
     frame, hours = split_times(frame, time[1])
