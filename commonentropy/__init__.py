@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['entropy', 'mutual_information', 'conditional_mutual_information', 'latent_search', 'Latent', 'tradeoff', 'Tradeoff',
            'common_entropy', 'CommonEntropy', 'confounder_bound', 'infer_graph', 'infer_link', 'Verdict',
-           'effect_bounds', 'EffectBounds', 'Witness', 'entropic_pc', 'pc', 'entropic_fci', 'fci', 'Knowledge',
-           'CausalGraph', 'Explanation', 'bootstrap', 'EdgeFrequencies', 'read_table', 'joint_table', 'inspect_data',
-           'Report', 'Note', 'Workbench', 'datasets', 'synthetic', 'metrics', 'studies']
+           'estimate_effect', 'EffectEstimate', 'effect_bounds', 'EffectBounds', 'Witness', 'entropic_pc', 'pc',
+           'entropic_fci', 'fci', 'Knowledge', 'CausalGraph', 'Explanation', 'bootstrap', 'EdgeFrequencies',
+           'read_table', 'joint_table', 'inspect_data', 'Report', 'Note', 'Workbench', 'datasets', 'synthetic',
+           'metrics', 'studies']
 
 # %% ../nbs/api.ipynb #c8ea0302
 import sys
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
         mutual_information,
     )
     from commonentropy.latentsearch import Latent, Tradeoff, latent_search, tradeoff
+    from commonentropy.sensitivity.estimate import EffectEstimate, estimate_effect
     from commonentropy.sensitivity.result import EffectBounds, effect_bounds
     from commonentropy.sensitivity.witnesses import Witness
     from commonentropy.verdicts.link import infer_link
@@ -51,7 +53,7 @@ _all_ = [
     "latent_search", "Latent", "tradeoff", "Tradeoff",
     "common_entropy", "CommonEntropy", "confounder_bound",
     "infer_graph", "infer_link", "Verdict",
-    "effect_bounds", "EffectBounds", "Witness",
+    "estimate_effect", "EffectEstimate", "effect_bounds", "EffectBounds", "Witness",
     "entropic_pc", "pc", "entropic_fci", "fci", "Knowledge", "CausalGraph", "Explanation",
     "bootstrap", "EdgeFrequencies",
     "read_table", "joint_table", "inspect_data", "Report", "Note", "Workbench",
@@ -83,6 +85,7 @@ _MODULES = {
     "infergraph": "infer_graph",
     "information": "conditional_mutual_information entropy mutual_information",
     "latentsearch": "Latent Tradeoff latent_search tradeoff",
+    "sensitivity.estimate": "EffectEstimate estimate_effect",
     "sensitivity.result": "EffectBounds effect_bounds",
     "sensitivity.witnesses": "Witness",
     "verdicts.link": "infer_link",

@@ -60,8 +60,10 @@ from commonentropy.data.report import (
 from .datasets import load_adult
 from .directions import MOST_NAMED
 from .files.reading import read_table
+from .graphs.adjustment import LEVEL_OPTIONS, adjusted_effect
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
+    adjustment_in,
     caption_for,
     default_min_strength,
     key_line,
@@ -75,8 +77,10 @@ from .kernels.compiling import compiling_ahead
 from .kernels.updates import advance
 from .parallel import SECONDS_BEFORE_BAR
 from .saving import check_new_file, save_bytes
-from .sensitivity.question import require_stated_cut
-from .sensitivity.result import EffectBounds, effect_bounds
+from .sensitivity.benchmarks import overturn_line
+from .sensitivity.estimate import EffectEstimate, bounds_beside, require_cuts
+from .sensitivity.question import pose_question, require_stated_cut
+from .sensitivity.result import EffectBounds
 from .validation import check_choice, check_integer, check_jobs, check_number
 from .verdicts.decision import NOT_INDEPENDENT
 from .verdicts.link import infer_link
@@ -175,12 +179,18 @@ def add_question_options(parser: Parser) -> None:
     judge = f"strongest edges to judge (default: {VERDICTS})"
     add("--verdicts", type=int, default=VERDICTS, metavar="N", help=judge)
     add("--explain", nargs=2, action="append", default=[], metavar="NAME", help="a pair, in full")
-    add("--effect", nargs=2, metavar=("TREATMENT", "OUTCOME"), help="bound the size of an effect")
+    add(
+        "--effect",
+        nargs=2,
+        metavar=("TREATMENT", "OUTCOME"),
+        help="estimate an effect, given the columns known to come first",
+    )
+    add("--target", choices=["all", "treated"], help="whose effect (default: all)")
     add("--treated", metavar="LEVEL", help="the level of the treatment to try")
     add("--control", metavar="LEVEL", help="the level to compare it with")
-    add("--event", nargs="+", metavar="LEVEL", help="the outcomes whose risk is bounded")
+    add("--event", nargs="+", metavar="LEVEL", help="the outcomes whose risk is wanted")
     add_names(group, "--given", "columns to adjust --effect and --explain for")
-    limit = "the most that a hidden cause has (default: 1 for verdicts; every value for an effect)"
+    limit = "the most that a hidden cause has (default: 1 for verdicts); adds bounds to an effect"
     add("--max-entropy", type=float, metavar="BITS", help=limit)
     add("--no-graph", action="store_true", help="answer --effect and --explain, and do no more")
 
@@ -293,7 +303,7 @@ STORY = [
     "--roots age sex race native-country --sinks salary --min-strength 0.015 --verdicts 3",
     "--tier education --tier marital-status --tier relationship --tier workclass",
     "--tier occupation --tier hours-per-week --tier capital-gain capital-loss",
-    "--effect education salary --treated Bachelors --control HS-grad --given age sex",
+    "--effect education salary --treated Bachelors --control HS-grad",
 ]
 ASK_NOTHING = {"output", "overwrite", "quiet", "jobs", "seed"}
 
@@ -342,7 +352,7 @@ class Findings(NamedTuple):
 
     analysis: Analysis
     verdicts: list[Verdict]
-    effects: list[EffectBounds]
+    effects: list[EffectEstimate | EffectBounds]
     code: str
 
 
@@ -464,6 +474,7 @@ STORY_EDGES = 7
 def tell_story(found: Findings) -> None:
     "Print the short form of the demonstration."
     graph, edges, (effect,) = found.analysis.graph, found.analysis.edges, found.effects
+    assert isinstance(effect, EffectEstimate)
     links = [*edge_lines(edges[:STORY_EDGES]), *key_line(graph)]
     say(f"What is linked? The {STORY_EDGES} strongest of {len(edges)} direct links:", links)
     pairs = [f"{verdict.table.x_name} and {verdict.table.y_name}" for verdict in found.verdicts]
@@ -474,11 +485,10 @@ def tell_story(found: Findings) -> None:
     ]
     say("Could a hidden cause explain it? Beyond the known causes, it would need at least:", needs)
     size = [
-        "Against high school alone, at the same age and sex, a bachelor's degree adds "
-        f"{100 * effect.estimate:.0f} points to the chance of earning over $50,000, "
+        "Against high school alone, at the same age, sex, race and origin, a bachelor's degree "
+        f"adds {100 * effect.estimate:.0f} points to the chance of earning over $50,000, "
         "if nothing is hidden.",
-        f"A hidden cause of {bits(effect.breakdown)} could explain that away: "
-        f"{bits_in_words(effect.breakdown)}.",
+        overturn_line(effect._question, effect._fit, effect.benchmarks),
     ]
     say("How large is the effect? If education causes salary, and not the reverse:", size)
     print("The report has every edge, notice and assumption. Next: commonentropy YOUR-FILE")
@@ -495,7 +505,7 @@ def check_arguments(given: argparse.Namespace) -> None:
             check_rule(part, "--bins")
     for name, value in only(vars(given), ["max_entropy", "min_strength"]).items():
         check_number(as_flag(name), value, 0)
-    for name in only(vars(given), [] if given.effect else ["treated", "control", "event"]):
+    for name in only(vars(given), [] if given.effect else ["target", *LEVEL_OPTIONS]):
         raise ValueError(f"{as_flag(name)} describes an effect: add --effect TREATMENT OUTCOME.")
     if given.given and not (given.effect or given.explain):
         raise ValueError("--given adjusts --effect or --explain: add one of them.")
@@ -531,17 +541,25 @@ def load_table(
     check_names(given, ["explain", "effect", "given", "before", "cannot_say"], table.names)
     return table, None if chosen == names else chosen
 
-# %% ../nbs/main.ipynb #522e7d46
+# %% ../nbs/main.ipynb #05823acb
+def check_effect(table: Encoded, given: argparse.Namespace, options: Options) -> None:
+    "Refuse an effect that cannot be asked of this table."
+    (treatment, outcome), levels = given.effect, only(vars(given), LEVEL_OPTIONS)
+    require_cuts(table, treatment, outcome, options.get("bins"), levels)
+    if given.max_entropy is not None:
+        require_stated_cut(table, "outcome", outcome, options.get("bins"))
+    pose_question(table, treatment, outcome, given.given, **levels, estimating=True)
+
+
 def effects_asked(
-    table: Encoded, given: argparse.Namespace, options: Options
-) -> list[EffectBounds]:
-    "The effect that the arguments ask for, if any."
-    if not given.effect:
-        return []
-    for role, name in zip(["treatment", "outcome"], given.effect, strict=True):
-        require_stated_cut(table, role, name, options.get("bins"))
-    question = only(vars(given), ["max_entropy", "given", "treated", "control", "event"])
-    return [effect_bounds(table, *given.effect, **question)]
+    table: Encoded, graph: CausalGraph, given: argparse.Namespace
+) -> list[EffectEstimate | EffectBounds]:
+    "The estimate that the arguments ask for, and its bounds if they limit the entropy."
+    options = only(vars(given), ["given", "target", *LEVEL_OPTIONS]) | {"rng": given.seed}
+    effect = adjusted_effect(table, adjustment_in(graph, *given.effect), *given.effect, **options)
+    if given.max_entropy is None:
+        return [effect]
+    return [effect, bounds_beside(effect, given.max_entropy)]
 
 # %% ../nbs/main.ipynb #52bce353
 @contextmanager
@@ -554,6 +572,21 @@ def announced_if_slow(text: str, given: argparse.Namespace) -> Iterator[None]:
         yield
     finally:
         timer.cancel()
+
+# %% ../nbs/main.ipynb #706eb25c
+def show_effects(
+    table: Encoded,
+    graph: CausalGraph,
+    given: argparse.Namespace,
+    shown: Sequence[EffectEstimate | EffectBounds] = (),
+) -> list[EffectEstimate | EffectBounds]:
+    "Print and return the effects, except those that were shown already."
+    with announced_if_slow("Still estimating the effect.", given):
+        effects = effects_asked(table, graph, given) if given.effect else []
+        for effect in [] if given.story else effects:
+            if str(effect) not in map(str, shown):
+                say("How large is the effect?", text_lines_of(effect, table.report))
+    return effects
 
 # %% ../nbs/main.ipynb #02f33851
 def show_graph_and_verdicts(
@@ -584,14 +617,17 @@ def run(given: argparse.Namespace) -> None:
     with announced_if_slow("Still reading the table.", given):
         table, columns = load_table(given, options)
     paths = [] if given.no_graph else output_paths(given)
-    effects = effects_asked(table, given, options)
+    if given.effect:
+        check_effect(table, given, options)
     size = f"{counted(table.codes.shape[1], 'row')}, {counted(len(table.names), 'column')}"
     notes = STORY if given.story else [str(note) for note in by_urgency(table.report)]
     say(f"{given.file or ADULT_TITLE}: {size}{', with the options' * given.story}", notes)
 
+    effects = []
+    if given.given or given.no_graph:
+        edgeless = CausalGraph(table.names, (), "", knowledge=knowledge, _past=table.past)
+        effects = show_effects(table, edgeless, given)
     with announced_if_slow("Still working on what was asked.", given):
-        for effect in [] if given.story else effects:
-            say("How large is the effect?", text_lines_of(effect, table.report))
         asked = list(explain_from_table(table, given))
     if given.no_graph:
         return
@@ -601,6 +637,7 @@ def run(given: argparse.Namespace) -> None:
     cores_for_verdicts = check_jobs(given.jobs) if given.verdicts or given.explain else 1
     with compiling_ahead(advance, judge_a_tiny_table, cores_for_verdicts):
         analysis, verdicts = show_graph_and_verdicts(table, search, given)
+    effects = show_effects(table, analysis.graph, given, effects)
     code = python_lines(given.file or ADULT, columns, options, **search)
     found = Findings(analysis, verdicts + asked, effects, code)
     if given.story:

@@ -16,6 +16,7 @@ from ..data.report import Report, by_urgency, counted, summary_lines
 from ..display.text import Html, collapsible, html_table, joined, static_text, tag
 from ..graphs.causalgraph import key_line, knowledge_hint, search_lines, title_of
 from ..graphs.evidence import direction_word
+from ..sensitivity.estimate import EffectEstimate, overlap_picture
 from ..sensitivity.result import EffectBounds
 from ..verdicts.verdict import Verdict, verdict_lines
 
@@ -117,15 +118,14 @@ def verdict_section(verdicts: Sequence[Verdict]) -> Html:
     return joined([tag("p", about), *each])
 
 
-def effect_section(effect: EffectBounds, report: Report) -> Html:
-    "An effect in words, and its bounds against the entropy of the hidden cause."
+def effect_section(effect: EffectEstimate | EffectBounds, report: Report) -> Html:
+    "An effect in words, and a picture of the hidden causes that could explain it away."
     from commonentropy.display.drawing import html_picture
 
     first, *rest = text_lines_of(effect, report)
-    picture = html_picture(
-        effect.plot(), "Bounds on the effect, against the hidden cause's entropy"
-    )
-    return joined([tag("h3", first), picture, bullets(rest)])
+    picture = html_picture(effect.plot(), "What a hidden cause could do to the effect")
+    overlap = overlap_picture(effect) if isinstance(effect, EffectEstimate) else ""
+    return joined([tag("h3", first), bullets(rest), picture, overlap])
 
 # %% ../../nbs/app/02_report.ipynb #96296272
 def assumptions(analysis: Analysis, judged: bool) -> list[str]:
@@ -150,7 +150,7 @@ def assumptions(analysis: Analysis, judged: bool) -> list[str]:
         ),
         "Each test uses the rows that are complete in its columns. If a value is missing because "
         "of what it would have been, edges can appear or vanish.": "missing" in kinds,
-        "Verdicts and effects are about the bins of a column, not its exact values.": "binned"
+        "Verdicts and bounds are about the bins of a column, not its exact values.": "binned"
         in kinds,
         "The edges that got verdicts were picked for being strong. A stated confidence holds for "
         "one edge chosen in advance, and not for the list.": judged,
@@ -186,7 +186,7 @@ def report_page(
     title: str = "",
     code: str = "",
     verdicts: Sequence[Verdict] | None = None,
-    effects: Sequence[EffectBounds] = (),
+    effects: Sequence[EffectEstimate | EffectBounds] = (),
     min_strength: float | None = None,
 ) -> str:
     "The whole analysis as one HTML page. By default the strongest edges get verdicts."

@@ -10,6 +10,7 @@ import os
 import re
 from collections.abc import Hashable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -383,6 +384,7 @@ class Encoded:
     rules: Mapping[int, BinningRule] = field(default_factory=dict)  # how each number was binned
     serial: frozenset[int] = frozenset()  # the columns whose rows depend on their neighbours
     past: Mapping[int, Lag] = field(default_factory=dict)  # the columns that are lagged copies
+    dated: frozenset[int] = frozenset()  # the columns of dates or durations
 
     @property
     def states(self) -> NDArray[np.int64]:
@@ -423,6 +425,17 @@ class Encoded:
         "The mid-rank of each level of an ordered column, between 0 and 1."
         counts = code_counts(self.codes[i], len(self.levels[i]), self.weights)
         return mid_ranks(counts[np.argsort(self.orders[i])])[self.orders[i]]
+
+    def scores(self, i: int) -> Array:
+        "Each row's number in an ordered column, or NaN. Labels count 1, 2, 3, ... in their order."
+        if i in self.numbers:
+            return self.numbers[i]
+        values = np.array(self.levels[i], float) if self.holds_numbers(i) else self.orders[i] + 1
+        return np.asarray(np.append(values, np.nan)[self.codes[i]])
+
+    def holds_numbers(self, i: int) -> bool:
+        "Whether the column's own numbers are known."
+        return i in self.numbers or all(isinstance(level, Real) for level in self.levels[i])
 
     def ranks(self, i: int) -> Array:
         "Each row's mid-rank in an ordered column, or NaN."
@@ -699,6 +712,7 @@ class EncodedColumn(NamedTuple):
     places: Integers | None = None
     numbers: Array | None = None
     unevenness: float = math.inf
+    dated: bool = False
 
 # %% ../../nbs/data/05_codes.ipynb #93b97835
 ROWS_PER_UNIT = 1.5
@@ -735,8 +749,9 @@ def encode_column(
     places, on_order = level_places(cells, raw, column)
     numbers = numbers_behind(raw, column, own or general)
     values, notes = column.values.tolist(), notes + on_order
+    dated = raw.values.dtype.kind in "mM"
     return column.codes, EncodedColumn(
-        values, column.counts, notes, could_count(raw), places, numbers, unevenness(raw)
+        values, column.counts, notes, could_count(raw), places, numbers, unevenness(raw), dated
     )
 
 # %% ../../nbs/data/05_codes.ipynb #3f09652f
@@ -804,7 +819,8 @@ def encode_sample(sample: Sample, bins: Bins, *, check_rows: bool = True) -> Enc
     notes += table_notes(sample, table, columns, on_rows)
     table = replace(table, serial=frozenset(serial), report=full_report(frame, notes))
     rules = {i: own.get(i, general) for i in numbers}
-    return replace(table, survey=sample.survey, groups=sample.groups, rules=rules)
+    dated = frozenset(i for i, column in enumerate(columns) if column.dated)
+    return replace(table, survey=sample.survey, groups=sample.groups, rules=rules, dated=dated)
 
 # %% ../../nbs/data/05_codes.ipynb #747e24ad
 def encode(

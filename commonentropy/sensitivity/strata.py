@@ -125,21 +125,32 @@ def shifts(contrast: Contrast, bits: Array, rows: Array) -> Array:
     return np.asarray(after.T.reshape(rows.shape) / (n_rows + rows) - before.sum() / n_rows)
 
 # %% ../../nbs/sensitivity/02_strata.ipynb #01599832
-def standard_error(contrast: Contrast, bits: Array) -> float:
+def influence_by_cell(contrast: Contrast, bits: Array, draws: Array | float) -> Array:
+    "How far the bound moves for each unit of weight in a cell, when one draw is left out."
+    left_out = np.minimum(contrast.counts, draws)
+    return np.asarray(-shifts(contrast, bits, -left_out) / np.where(left_out > 0, left_out, 1))
+
+
+def standard_error(contrast: Contrast, bits: Array, draws: Array | float = 1.0) -> float:
     "The jackknife's standard error of the bound, at a fixed division of the budget."
-    left_out = np.minimum(contrast.counts, 1)
-    per_row = shifts(contrast, bits, -left_out) / np.where(left_out > 0, left_out, 1)
-    return math.sqrt(np.sum(contrast.counts * per_row**2))
+    influence = influence_by_cell(contrast, bits, draws)
+    return math.sqrt(np.sum(contrast.counts * draws * influence**2))
 
 # %% ../../nbs/sensitivity/02_strata.ipynb #55b9f683
-def upper_limit(contrast: Contrast, bound: Optimum, confidence: float) -> float:
-    "The upper end of a two-sided confidence interval around the bounds on a contrast."
+def upper_limit(
+    contrast: Contrast,
+    bound: Optimum,
+    confidence: float,
+    draws: Array | float = 1.0,
+    critical: float | None = None,
+) -> float:
+    "The upper end of a two-sided interval, `critical` standard errors out; by default z."
     z = float(ndtri((1 + confidence) / 2))
-    pseudo_count = z**2 / 2
-    raised = shifts(contrast, bound.bits, np.full(contrast.counts.shape, pseudo_count))
+    imagined = z**2 / 2 * draws * np.ones(contrast.counts.shape)
+    raised = shifts(contrast, bound.bits, imagined)
     counts = contrast.counts.astype(float)
-    counts.flat[raised.argmax()] += pseudo_count
+    counts.flat[raised.argmax()] += imagined.flat[raised.argmax()]
     bits = with_same_rare_rows(bound.bits, contrast.counts, counts)
-    error = standard_error(contrast._replace(counts=counts), bits)
-    limit = bound.value + max(raised.max(), 0) + z * error
+    error = standard_error(contrast._replace(counts=counts), bits, draws)
+    limit = bound.value + max(raised.max(), 0) + (critical or z) * error
     return float(min(limit, np.maximum(contrast.weights, 0).sum()))  # no risk is above 1

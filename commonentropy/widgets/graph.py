@@ -110,8 +110,7 @@ def file_writers(view: GraphWidget) -> dict[str, Callable[[Path], object]]:
 
     def save_report(path: Path) -> None:
         assert report is not None
-        effect = "" if view.pair is None else view.pair.effect
-        effects = [] if isinstance(effect, str) else [effect.at(view.max_entropy or None)]
+        effects = [] if view.pair is None else view.pair.effects(view.max_entropy)
         save_if_asked(report(min_strength=view.min_strength, effects=effects), path, False)
 
     return {
@@ -160,7 +159,7 @@ def choose_level(view: GraphWidget, role: str, level: int) -> None:
     if pair is None or isinstance(pair.effect, str):
         return
     effect, new = pair.effect, pair.levels(role)[level]
-    chosen = {"treated": effect.treated, "control": effect.control, "event": effect.event[0]}
+    chosen = pair.chosen | {"treated": effect.treated, "control": effect.control}
     if role != "event" and new in (effect.treated, effect.control) and new != chosen[role]:
         chosen |= {"treated": effect.control, "control": effect.treated}
     view.pair = replace(pair, chosen=chosen | {role: new})

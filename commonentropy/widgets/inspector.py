@@ -7,23 +7,32 @@ __all__ = []
 
 # %% ../../nbs/widgets/04_inspector.ipynb #a5452e76
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from ..data.codes import Encoded, column_and_lag
-from ..data.report import brief, counted, listed
+from ..data.report import brief, counted
 from ..display.text import Html, collapsible, joined, tag
+from ..graphs.adjustment import Adjustment, adjusted_effect
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
+    adjustment_in,
     edge_trust,
     is_suggested,
-    open_pairs,
-    pair_in,
     strongest_first,
 )
-from ..sensitivity.result import EffectBounds, effect_bounds
-from ..verdicts.link import EdgeBound, edge_bound, likely_causes
+from commonentropy.sensitivity.estimate import (
+    CHOICES_PRINTED,
+    EffectEstimate,
+    bounds_beside,
+    detail_lines,
+    finding_lines,
+    overlap_picture,
+)
+from ..sensitivity.result import EffectBounds, explanation, headline
+from ..verdicts.link import EdgeBound, edge_bound
 from .controls import button, menu, paragraphs
 
 # %% ../../nbs/widgets/04_inspector.ipynb #75a8f617
@@ -76,26 +85,28 @@ class PairAnswers:
         return edge_bound(self.graph, self.data, self.a, self.b)
 
     @cached_property
-    def unordered(self) -> list[Hashable]:
-        "The columns that are linked to a, and may come before it or after it."
-        return [y if x == self.a else x for x, y in open_pairs(self.graph) if self.a in (x, y)]
+    def adjustment(self) -> Adjustment:
+        return adjustment_in(self.graph, self.a, self.b)
 
     @cached_property
-    def given(self) -> list[Hashable]:
-        "The columns to adjust for."
-        causes = likely_causes(self.graph.summary(), self.a) - {self.b}
-        return [node for node in self.graph.nodes if node in causes]
-
-    @cached_property
-    def effect(self) -> EffectBounds | str:
+    def effect(self) -> EffectEstimate | str:
         if self.hidden_cause.recoding:
             return "A recoding is no cause, so it has no effect."
-        if self.graph._known.directs(*pair_in(self.graph, self.b, self.a)):
+        if self.b in self.adjustment.earlier:
             return f"What is known rules out an effect of {brief(self.a)} on {brief(self.b)}."
         try:
-            return effect_bounds(self.data, self.a, self.b, given=self.given, **self.chosen)
+            return adjusted_effect(self.data, self.adjustment, self.a, self.b, **self.chosen)
         except ValueError as error:
             return str(error)
+
+    def effects(self, max_entropy: float) -> list[EffectEstimate | EffectBounds]:
+        "The estimate, and the bounds if the entropy is limited and the strata fit in memory."
+        if isinstance(self.effect, str):
+            return []
+        with suppress(ValueError):
+            if max_entropy:
+                return [self.effect, bounds_beside(self.effect, max_entropy)]
+        return [self.effect]
 
     def column(self, role: str) -> Hashable:
         "The column that has the 'treated', the 'control' or the 'event' among its levels."
@@ -104,40 +115,48 @@ class PairAnswers:
     def levels(self, role: str) -> tuple[Hashable, ...]:
         return self.data.levels[self.data.names.index(self.column(role))]
 
-# %% ../../nbs/widgets/04_inspector.ipynb #d8104438
-def adjustment_lines(pair: PairAnswers) -> list[str]:
-    "What the effect was adjusted for, what it was not, and what it takes for granted."
-    given, unordered = pair.given, [name for name in pair.unordered if name != pair.b]
-    lines = [f"Adjusted for {listed(given, len(given)) or 'nothing'}."]
-    if unordered:
-        names = listed(unordered, len(unordered))
-        lines.append(f"Not adjusted for {names}: linked to {brief(pair.a)}, but the order is open.")
-    if pair.a in pair.graph.lagged:
-        lines.append("No causes of a lagged column are sought, so a shared past counts as hidden.")
-    if not pair.graph._known.directs(*pair_in(pair.graph, pair.a, pair.b)):
-        lines.append(f"This takes {brief(pair.a)} to come first, which the data cannot confirm.")
-    return lines
+# %% ../../nbs/widgets/04_inspector.ipynb #0ac38312
+def order_buttons(pair: PairAnswers) -> Html:
+    "For each undecided column that is shown, the two possible answers."
+    a, rows = pair.graph.nodes.index(pair.a), []
+    for name in pair.adjustment.undecided[:CHOICES_PRINTED]:
+        other = pair.graph.nodes.index(name)
+        before = button("before", ["toggle", "before", other, a])
+        after = button("after", ["toggle", "before", a, other])
+        rows.append(
+            tag("p", f"Did {brief(name)} come ", before, " or ", after, f" {brief(pair.a)}?")
+        )
+    return joined(rows)
 
-# %% ../../nbs/widgets/04_inspector.ipynb #480c4cf2
-def effect_html(pair: PairAnswers, max_entropy: float) -> Html:
-    "The bounds on the effect of a on b, under menus for the levels that it compares."
-    swap = button("Swap cause and effect", ["swap"])
-    if isinstance(pair.effect, str):
-        return joined([paragraphs([pair.effect]), swap])
-    effect = pair.effect.at(max_entropy or None)
-    menus = []
-    for role, level in (
-        ("treated", effect.treated),
-        ("control", effect.control),
-        ("event", effect.event[0]),
-    ):
+
+def level_menus(pair: PairAnswers, effect: EffectEstimate) -> Html:
+    "A menu for each level that the estimate compares, and for its event if it has one."
+    chosen, menus = {"treated": effect.treated, "control": effect.control}, []
+    for role, level in (chosen | ({"event": effect.event[0]} if effect.event else {})).items():
         levels = pair.levels(role)
         ordered = {code: levels[code] for code in level_order(pair.data, pair.column(role))}
         choice = menu(role, ["choose_level", role], ordered, levels.index(level))
         menus.append(tag("label", f"{role} ", choice))
-    headline, *lines = str(effect).splitlines()
-    details = collapsible("Details and assumptions", paragraphs(map(str.strip, lines)))
-    return joined([tag("p", headline), paragraphs(adjustment_lines(pair)), *menus, swap, details])
+    return joined(menus)
+
+# %% ../../nbs/widgets/04_inspector.ipynb #d1343ce2
+def effect_html(pair: PairAnswers, max_entropy: float) -> Html:
+    "The effect of a on b, the questions that it raises, and its details."
+    swap, effect = button("Swap cause and effect", ["swap"]), pair.effect
+    if isinstance(effect, str):
+        return joined([paragraphs([effect]), swap])
+    (first, *findings), details = finding_lines(effect, ask=False), detail_lines(effect)
+    if pair.b not in pair.adjustment.later:
+        findings.append(f"This takes {brief(pair.a)} to come first, which the data cannot confirm.")
+    for bounds in pair.effects(max_entropy):
+        if isinstance(bounds, EffectBounds):
+            findings.append(headline(bounds))
+            details += [line.strip() for line in explanation(bounds) if line not in details]
+    controls = order_buttons(pair), level_menus(pair, effect), swap
+    folded = collapsible("Details and assumptions", paragraphs(details))
+    return joined(
+        [tag("p", first), paragraphs(findings), *controls, overlap_picture(effect), folded]
+    )
 
 # %% ../../nbs/widgets/04_inspector.ipynb #00eba461
 NO_DATA = (
