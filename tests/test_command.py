@@ -132,6 +132,7 @@ def test_the_reports_remedies_can_be_pasted(run):
         ("garden.csv --effect rain wet --treated often", "often"),
         ("garden.csv --effect rain wet --max-entropy -1", "--max-entropy"),
         ("garden.csv --treated True", "--effect"),
+        ("garden.csv --target treated", "--effect"),
         ("garden.csv --given hose", "--effect"),
         ("garden.csv --no-graph", "--effect"),
         ("garden.csv --effect rain wet --no-graph -o a.png", "need the graph"),
@@ -256,9 +257,21 @@ def test_an_explanation_says_whether_its_threshold_was_given(run, given):
     assert "The threshold is 1 bit, as given by" in explained("--max-entropy=1")
 
 
-def test_an_effect_is_the_librarys_and_a_number_needs_a_cut(run, capsys):
+def test_an_effect_follows_the_known_order(run):
+    flags = ["garden.csv", "--verdicts=0", "--overwrite", "-o", "g.json", "--effect", "wet", WARM]
+    expected = ce.estimate_effect("garden.csv", "wet", WARM, ["rain", "hose"], target="treated")
+    told = run(*flags, "--roots", "rain", "hose", "--target", "treated")
+    assert str(expected).splitlines()[0] in told and "Adjusted for 'rain', 'hose'" in told
+    unsure = run(*flags, "--roots", "hose")
+    assert "If 'rain' came before 'wet'" in unsure
+    assert "--before rain wet or --before wet rain" in unsure
+    warned = run(*flags, "--before", "wet", "rain", "--given", "rain")
+    assert "Warning: 'rain' is known to come later than 'wet'" in warned
+
+
+def test_a_limit_on_the_entropy_adds_the_bounds_which_need_a_cut(run, capsys):
     flags = ["garden.csv", "--verdicts=0", "-o", "graph.json", "--effect", "rain", WARM]
-    assert command.main([*flags, "--quiet"]) == 2
+    assert command.main([*flags, "--max-entropy=0.1", "--quiet"]) == 2
     assert "--bins" in capsys.readouterr().err
     more = ["--bins", f"{WARM}=[18]", "--given", "hose", "--max-entropy=0.1", "--treated=False"]
     question = {"given": "hose", "treated": False, "bins": {WARM: [18]}}

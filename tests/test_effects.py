@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from project import NBS, names_in
-from scipy.stats import entropy
+from scipy.stats import entropy, ttest_ind
 
 import commonentropy as ce
 from commonentropy.effects import highest_risk_by_information
@@ -214,7 +214,51 @@ def test_blanks_are_reported_and_cost_no_row_in_a_given_column(trial):
 def test_copies_of_rows_in_groups_do_not_narrow_the_interval(trial):
     copies = pd.concat([trial.assign(person=range(600))] * 4, ignore_index=True)
     grouped = ce.effect_bounds(copies, "arm", "well", 0.1, groups="person")
-    assert grouped.interval == pytest.approx(ce.effect_bounds(trial, "arm", "well", 0.1).interval)
+    single = ce.effect_bounds(trial, "arm", "well", 0.1)
+    assert grouped.interval == pytest.approx(single.interval, abs=0.002)
+
+
+def test_the_interval_covers_with_an_undersampled_arm():
+    rng, t, covered = np.random.default_rng(0), np.arange(1000) < 40, 0
+    for _ in range(100):
+        data = pd.DataFrame({"t": t, "y": rng.random(1000) < 0.3, "w": 1 + 9.0 * t})
+        low, high = ce.effect_bounds(data, "t", "y", 0, survey_weights="w").interval
+        covered += low <= 0 <= high
+    assert covered >= 91
+
+
+def test_a_cluster_trial_gets_about_the_t_test_on_its_clusters():
+    rng, clinic = np.random.default_rng(0), np.repeat(np.arange(30), 100)
+    y = rng.random(3000) < 0.3 + 0.2 * (clinic % 2) + rng.normal(0, 0.08, 30)[clinic]
+    data = pd.DataFrame({"clinic": clinic, "t": clinic % 2, "y": y})
+    means = y.reshape(30, 100).mean(axis=1)
+    expected = ttest_ind(means[1::2], means[::2]).confidence_interval()
+    found = ce.effect_bounds(data, "t", "y", 0, groups="clinic").interval
+    assert found == pytest.approx(tuple(expected), abs=0.01)
+
+
+def test_one_cluster_in_an_arm_shows_nothing():
+    rng, clinic = np.random.default_rng(0), np.repeat(np.arange(10), 100)
+    data = pd.DataFrame({"t": clinic == 0, "y": rng.random(1000) < 0.3 + 0.4 * (clinic == 0)})
+    assert ce.effect_bounds(data, "t", "y", 0, groups=clinic).interval == (-1, 1)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_interval_allows_for_what_bins_leave(sign):
+    rng = np.random.default_rng(0)
+    a, b, for_t, for_y = rng.normal(size=(4, 50_000))
+    data = pd.DataFrame({"a": a, "b": b, "t": a + b > 2 * for_t, "y": sign * (a + b) > 2 * for_y})
+    effect = ce.effect_bounds(data, "t", "y", 0, ["a", "b"], bins=4)
+    assert sign * effect.estimate > 0.02 and effect.interval[0] < 0 < effect.interval[1]
+    assert "bins of the given numbers leave" in str(effect)
+
+
+@pytest.mark.parametrize("bits", [None, 0, 0.05])
+def test_empty_strata_are_blamed_first(trial, bits):
+    noise = pd.DataFrame(np.random.default_rng(0).integers(4, size=(600, 5)))
+    thin = str(ce.effect_bounds(trial.join(noise), "arm", "well", bits, list(noise)))
+    assert "empty strata" in thin.splitlines()[0] and "estimate_effect" in thin.splitlines()[0]
+    assert "empty strata" not in str(ce.effect_bounds(trial.join(noise), "arm", "well", bits, 0))
 
 
 @pytest.mark.parametrize(

@@ -321,16 +321,17 @@ def test_every_edit_keeps_the_order_that_was_given():
     assert about(through_a_tier, ["a", "c"]).before == (("a", "c"),)
 
 
-def test_the_effect_is_adjusted_only_along_given_arrows(graph):
+def test_the_effect_is_adjusted_only_for_what_is_known_to_come_first(graph):
     view = graph.widget()
     view.act("select", WET, SLIPPERY)
-    assert graph.kind("rain", "wet") == "-->" and view.pair.given == []
+    assert graph.kind("rain", "wet") == "-->" and view.pair.effect.given == ()
     assert "Adjusted for nothing" in view.inspector
+    assert "If 'rain' came before 'wet'" in html.unescape(view.inspector)
     assert not re.search("direction (firm|contested)", view.inspector + str(view.scene))
     view.act("toggle", "before", RAIN, WET)
     view.wait()
     text = html.unescape(view.inspector)
-    assert "Adjusted for 'rain'." in text and "Not adjusted for 'sprinkler':" in text
+    assert "Adjusted for 'rain'," in text and "If 'rain'" not in text and "If 'sprinkler'" in text
     view.act("select", WET, RAIN)
     assert "rules out an effect" in view.inspector
 
