@@ -27,6 +27,7 @@ from commonentropy.sensitivity.terms import (
     double_selection,
     features_of,
     standardised,
+    with_steps,
 )
 from ..validation import Array, Indices
 
@@ -166,7 +167,9 @@ def default_models(
 
     _, arms, outcome, design, _ = cases
     some = some_of_each_arm(train, arms, rng)
-    selection = double_selection(shapes, some, arms, standardised(outcome, design.weights), design)
+    scaled = standardised(outcome, design.weights)
+    shapes = with_steps(shapes, some, arms, scaled, design.weights)
+    selection = double_selection(shapes, some, arms, scaled, design)
     terms, curves = default_terms(shapes, selection, design)
     chances = LogisticRegression(solver="newton-cholesky")  # few steps, whatever the scales
     chances.fit(terms[train], arms[train], design.weights[train])

@@ -91,6 +91,32 @@ def all_shapes(features: list[Array], weights: Array) -> Shapes:
         values += [shape.astype(np.float32) for shape in shapes]
     return Shapes(np.array(values), np.array(main_of))
 
+# %% ../../nbs/sensitivity/06_terms.ipynb #2d09eed4
+LEAST_BEYOND_STEP = 0.05  # of the rows; a step further out would fit single rows
+
+
+def with_steps(
+    shapes: Shapes, rows: Indices, arms: Indices, outcome: Array, weights: Array
+) -> Shapes:
+    "The shapes, and a step in each number, placed by these rows."
+    from sklearn.tree import DecisionTreeRegressor
+
+    mains, in_arm = shapes.values[np.ix_(shapes.mains, rows)].T, np.eye(arms.max() + 1)[arms[rows]]
+    residual = residual_of(outcome[rows], np.hstack([mains, in_arm]), weights[rows])
+    stump = DecisionTreeRegressor(max_depth=1, min_weight_fraction_leaf=LEAST_BEYOND_STEP)
+    numbers, steps = np.flatnonzero(np.bincount(shapes.main_of) > 1), []
+    for score in shapes.values[numbers]:
+        stump.fit(score[rows, None], residual, weights[rows])
+        steps.append(np.float32(2) * (score > stump.tree_.threshold[0]))
+    return Shapes(np.vstack([shapes.values, *steps]), np.append(shapes.main_of, numbers))
+
+
+def residual_of(target: Array, known: Array, weights: Array) -> Array:
+    "What weighted least squares on the columns of `known` leaves of the target."
+    root = np.sqrt(weights)
+    slopes = np.linalg.lstsq(root[:, None] * known, root * target)[0]
+    return np.asarray(target - known @ slopes)
+
 # %% ../../nbs/sensitivity/06_terms.ipynb #23a20247
 NEGLIGIBLE = 1e-10  # a share of the variance that is rounding error
 
@@ -105,9 +131,8 @@ class Candidates(NamedTuple):
 
     def evidence(self, target: Array, known: Array) -> Array:
         "Each term's squared t statistic, for what the columns of `known` leave of the target."
-        weights, root = self.design.weights, np.sqrt(self.design.weights)
-        slopes = np.linalg.lstsq(root[:, None] * known, root * target)[0]
-        residual = target - known @ slopes
+        weights = self.design.weights
+        residual = residual_of(target, known, weights)
         noise = max(np.average(residual**2, weights=weights), NEGLIGIBLE)
         inflation = np.minimum(self.design_effects, self.design.effect_on(residual))
         return np.asarray(
