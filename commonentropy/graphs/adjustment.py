@@ -117,6 +117,7 @@ def adjusted_effect(
     earlier = [name for name in adjustment.earlier if name not in passed_over]
     question = pose_question(table, treatment, outcome, earlier + named, **levels, estimating=True)
     open_names = (name for name in adjustment.undecided if name not in passed_over)
-    undecided = tuple(table.usable_column("The graph", name) for name in open_names)
+    open_columns = (table.usable_column("The graph", name) for name in open_names)
+    undecided = tuple(i for i in open_columns if not table.determines(question.x, i))
     warnings = order_warnings(table, adjustment, treatment, outcome, named)
     return EffectEstimate(question, estimator, estimator.fit(question), undecided, warnings)

@@ -104,7 +104,7 @@ def benchmarks_of(question: Question, cases: Cases, rng: np.random.Generator) ->
 COIN_BITS = 1 - float(binary_entropy(0.4))
 
 # %% ../../nbs/sensitivity/09_benchmarks.ipynb #0934022a
-TELLING_BITS = 0.005  # noise alone gives less than this from a few hundred rows on
+TELLING_BITS = 0.005  # a sixth of the coin's; against less, any effect would look safe
 
 
 def amount(question: Question, value: float, margin: float = 0, sign: str = "") -> str:
@@ -126,8 +126,9 @@ def overturn_line(question: Question, fit: Fit, benchmarks: pd.DataFrame) -> str
         return "Sampling error alone could explain it: the interval includes 0."
     unit = " points" if question.event else ""
     cause, bits, itself = "that moves the chance of treatment from 40% to 60%", COIN_BITS, ""
-    if len(benchmarks) and benchmarks.bits.iloc[0] > TELLING_BITS:
-        name, (bits, shift) = brief(benchmarks.index[0]), benchmarks.iloc[0]
+    if len(telling := benchmarks[benchmarks.bits > TELLING_BITS]):
+        worst = int((telling["shift"] * fit.bias_per_shift(telling.bits.to_numpy())).argmax())
+        name, (bits, shift) = brief(telling.index[worst]), telling.iloc[worst]
         cause = f"as telling as {name} about who is treated"
         itself = f" {name} itself shifts it by {amount(question, shift)}{unit}."
     else:

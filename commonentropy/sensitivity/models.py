@@ -202,7 +202,7 @@ def log_loss(chances: Array, cases: Cases) -> float:
     return -float(np.average(np.log2(of_own_arm), weights=cases.design.weights))
 
 # %% ../../nbs/sensitivity/07_models.ipynb #555fa3fc
-ROWS_TO_BOOST = 2000  # with fewer, the trees seldom find anything
+MANY_ROWS = 2000  # with fewer, trees seldom find anything, and the luck of the folds matters
 TREE_BINS = 250  # scikit-learn bins any more values itself, which is slow with weights
 
 
@@ -211,7 +211,7 @@ def boosted(outcomes: Array, features: Array, cases: Cases, seed: int) -> Array:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     seen, weights = cases.arms != OTHER, cases.design.weights
-    if seen.sum() < ROWS_TO_BOOST:
+    if seen.sum() < MANY_ROWS:
         return outcomes
     own = np.where(cases.arms == TREATED, outcomes[:, TREATED], outcomes[:, CONTROL])
     residuals, corrections = cases.outcome - own, np.zeros(len(own))
@@ -225,17 +225,28 @@ def boosted(outcomes: Array, features: Array, cases: Cases, seed: int) -> Array:
     return outcomes + corrections[:, None] if helps else outcomes
 
 # %% ../../nbs/sensitivity/07_models.ipynb #5e6fd612
+DEALS = 3
+
+
 def default_predictions(features: list[Array], cases: Cases, seed: int) -> Predictions:
     "Our own models, cross-fitted and checked."
     shapes, rng = all_shapes(features, cases.design.weights), np.random.default_rng(seed)
-    chances, outcomes = np.zeros((2, len(cases.arms), 2))
-    for train, test in splits(cases.folds):
-        chances[test], outcomes[test] = default_models(shapes, cases, train, test, rng)
+    deals, n_rows = [cases.folds], len(cases.arms)
+    if n_rows < MANY_ROWS:
+        units = np.arange(n_rows) if cases.design.units is None else cases.design.units
+        deals += [deal_folds(cases.arms, units, rng) for _ in range(DEALS - 1)]
+    by_deal = np.zeros((len(deals), 2, n_rows, 2))
+    for deal, folds in enumerate(deals):
+        for train, test in splits(folds):
+            by_deal[deal][:, test] = default_models(shapes, cases, train, test, rng)
+    chances, outcomes = by_deal.mean(axis=0)
+
     shares = without_covariates(cases).chances
     if log_loss(shares, cases) < log_loss(chances, cases):
         chances = shares
     ranks = np.round(TREE_BINS * ndtr(shapes.values[shapes.mains].T))
-    return Predictions(chances, boosted(outcomes, ranks, cases, seed))
+    outcomes = boosted(outcomes, ranks, cases, seed)
+    return Predictions(chances, outcomes.clip(cases.outcome.min(), cases.outcome.max()))
 
 # %% ../../nbs/sensitivity/07_models.ipynb #6d40bb40
 def check_models(model: object, is_risk: bool) -> tuple[Any, Any]:

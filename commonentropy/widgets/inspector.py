@@ -116,10 +116,10 @@ class PairAnswers:
         return self.data.levels[self.data.names.index(self.column(role))]
 
 # %% ../../nbs/widgets/04_inspector.ipynb #0ac38312
-def order_buttons(pair: PairAnswers) -> Html:
+def order_buttons(pair: PairAnswers, effect: EffectEstimate) -> Html:
     "For each undecided column that is shown, the two possible answers."
     a, rows = pair.graph.nodes.index(pair.a), []
-    for name in pair.adjustment.undecided[:CHOICES_PRINTED]:
+    for name in (pair.data.names[column] for column in effect._undecided[:CHOICES_PRINTED]):
         other = pair.graph.nodes.index(name)
         before = button("before", ["toggle", "before", other, a])
         after = button("after", ["toggle", "before", a, other])
@@ -152,7 +152,7 @@ def effect_html(pair: PairAnswers, max_entropy: float) -> Html:
         if isinstance(bounds, EffectBounds):
             findings.append(headline(bounds))
             details += [line.strip() for line in explanation(bounds) if line not in details]
-    controls = order_buttons(pair), level_menus(pair, effect), swap
+    controls = order_buttons(pair, effect), level_menus(pair, effect), swap
     folded = collapsible("Details and assumptions", paragraphs(details))
     return joined(
         [tag("p", first), paragraphs(findings), *controls, overlap_picture(effect), folded]
