@@ -231,3 +231,27 @@ def test_without_a_browser(monkeypatch, required, outcome):
     with pytest.raises((pytest.skip.Exception, pytest.fail.Exception), match="no browser") as ended:
         find_browser()
     assert ended.type is outcome.Exception
+
+
+STONES = """
+import pandas as pd
+import commonentropy as ce
+
+cells = [("keyhole", "small", 234, 36), ("keyhole", "large", 55, 25)]
+cells += [("open", "small", 81, 6), ("open", "large", 192, 71)]
+wide = pd.DataFrame(cells * 10, columns=["surgery", "stone", "yes", "no"])
+rows = wide.melt(["surgery", "stone"], var_name="cured", value_name="n")
+ce.entropic_pc(rows, weights="n").widget()
+"""
+
+
+def test_an_open_order_is_settled_beside_the_effect(lab):
+    with lab.notebook(lab.write_notebook("stones.ipynb", STONES)):
+        graph = lab.graph()
+        graph.item("surgery").click()
+        graph.item("cured").click()
+        inspector = graph.part("inspector")
+        expect(inspector).to_contain_text("unless 'stone' came first")
+        inspector.get_by_role("button", name="before", exact=True).click()
+        expect(inspector).to_contain_text("Adjusted for 'stone'")
+        expect(inspector).not_to_contain_text("unless")

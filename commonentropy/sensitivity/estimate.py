@@ -237,10 +237,10 @@ class EffectEstimate:
         return themed(draw_overlap)(self._question, self._fit, ax)
 
     def __repr__(self) -> str:
-        return "\n  ".join([*finding_lines(self), *detail_lines(self)])
+        return "\n  ".join(printed_lines(self))
 
     def _repr_html_(self) -> str:
-        first, *rest = [*finding_lines(self), *detail_lines(self)]
+        first, *rest = printed_lines(self)
         return html_summary(first, rest) + overlap_picture(self)
 
 # %% ../../nbs/sensitivity/10_estimate.ipynb #82579839
@@ -319,19 +319,17 @@ def few_events_lines(effect: EffectEstimate) -> list[str]:
     ]
 
 # %% ../../nbs/sensitivity/10_estimate.ipynb #524fa367
-def finding_lines(effect: EffectEstimate, ask: bool = True) -> list[str]:
-    "The estimate, what casts doubt on it, and what would overturn it."
+def answer_lines(effect: EffectEstimate) -> list[str]:
+    "The estimate, what it is adjusted for, and the other answers."
+    return [estimate_line(effect), *effect._warnings, adjusted_line(effect), *choice_lines(effect)]
+
+
+def doubt_lines(effect: EffectEstimate) -> list[str]:
+    "What casts doubt on the estimate, and what would overturn it."
     question, fit = effect._question, effect._fit
-    return [
-        estimate_line(effect),
-        *effect._warnings,
-        adjusted_line(effect),
-        *choice_lines(effect),
-        *(order_question(effect) if ask else []),
-        *overlap_lines(question, fit),
-        *few_events_lines(effect),
-        overturn_line(question, fit, effect.benchmarks),
-    ]
+    which = "On the first answer: " * bool(effect._undecided)
+    overturn = which + overturn_line(question, fit, effect.benchmarks)
+    return [*overlap_lines(question, fit), *few_events_lines(effect), overturn]
 
 
 def detail_lines(effect: EffectEstimate) -> list[str]:
@@ -352,6 +350,12 @@ def detail_lines(effect: EffectEstimate) -> list[str]:
         *capped_lines(fit),
         *(summary_lines(effect.report) if len(effect.report) else []),
     ]
+
+# %% ../../nbs/sensitivity/10_estimate.ipynb #5da7a0ba
+def printed_lines(effect: EffectEstimate) -> list[str]:
+    return (
+        answer_lines(effect) + order_question(effect) + doubt_lines(effect) + detail_lines(effect)
+    )
 
 
 def overlap_picture(effect: EffectEstimate) -> Html:

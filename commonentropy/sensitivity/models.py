@@ -232,7 +232,8 @@ def default_predictions(features: list[Array], cases: Cases, seed: int) -> Predi
     "Our own models, cross-fitted and checked."
     shapes, rng = all_shapes(features, cases.design.weights), np.random.default_rng(seed)
     deals, n_rows = [cases.folds], len(cases.arms)
-    if n_rows < MANY_ROWS:
+    holds_counts = cases.design.units is None and cases.design.weights.max() > 1
+    if n_rows < MANY_ROWS and not holds_counts:
         units = np.arange(n_rows) if cases.design.units is None else cases.design.units
         deals += [deal_folds(cases.arms, units, rng) for _ in range(DEALS - 1)]
     by_deal = np.zeros((len(deals), 2, n_rows, 2))

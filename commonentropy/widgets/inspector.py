@@ -26,9 +26,10 @@ from commonentropy.graphs.causalgraph import (
 from commonentropy.sensitivity.estimate import (
     CHOICES_PRINTED,
     EffectEstimate,
+    answer_lines,
     bounds_beside,
     detail_lines,
-    finding_lines,
+    doubt_lines,
     overlap_picture,
 )
 from ..sensitivity.result import EffectBounds, explanation, headline
@@ -145,17 +146,23 @@ def effect_html(pair: PairAnswers, max_entropy: float) -> Html:
     swap, effect = button("Swap cause and effect", ["swap"]), pair.effect
     if isinstance(effect, str):
         return joined([paragraphs([effect]), swap])
-    (first, *findings), details = finding_lines(effect, ask=False), detail_lines(effect)
+    doubts, details = doubt_lines(effect), detail_lines(effect)
     if pair.b not in pair.adjustment.later:
-        findings.append(f"This takes {brief(pair.a)} to come first, which the data cannot confirm.")
+        doubts.append(f"This takes {brief(pair.a)} to come first, which the data cannot confirm.")
     for bounds in pair.effects(max_entropy):
         if isinstance(bounds, EffectBounds):
-            findings.append(headline(bounds))
+            doubts.append(headline(bounds))
             details += [line.strip() for line in explanation(bounds) if line not in details]
-    controls = order_buttons(pair, effect), level_menus(pair, effect), swap
-    folded = collapsible("Details and assumptions", paragraphs(details))
     return joined(
-        [tag("p", first), paragraphs(findings), *controls, overlap_picture(effect), folded]
+        [
+            *(tag("p", line) for line in answer_lines(effect)),
+            order_buttons(pair, effect),
+            paragraphs(doubts),
+            level_menus(pair, effect),
+            swap,
+            overlap_picture(effect),
+            collapsible("Details and assumptions", paragraphs(details)),
+        ]
     )
 
 # %% ../../nbs/widgets/04_inspector.ipynb #00eba461
