@@ -79,6 +79,7 @@ from .parallel import SECONDS_BEFORE_BAR
 from .saving import check_new_file, save_bytes
 from .sensitivity.benchmarks import overturn_line
 from .sensitivity.estimate import EffectEstimate, bounds_beside, require_cuts
+from .sensitivity.folds import cases_of
 from .sensitivity.question import pose_question, require_stated_cut
 from .sensitivity.result import EffectBounds
 from .validation import check_choice, check_integer, check_jobs, check_number
@@ -548,7 +549,8 @@ def check_effect(table: Encoded, given: argparse.Namespace, options: Options) ->
     require_cuts(table, treatment, outcome, options.get("bins"), levels)
     if given.max_entropy is not None:
         require_stated_cut(table, "outcome", outcome, options.get("bins"))
-    pose_question(table, treatment, outcome, given.given, **levels, estimating=True)
+    question = pose_question(table, treatment, outcome, given.given, **levels, estimating=True)
+    cases_of(question, np.random.default_rng(given.seed))
 
 
 def effects_asked(
