@@ -79,7 +79,7 @@ from .parallel import SECONDS_BEFORE_BAR
 from .saving import check_new_file, save_bytes
 from .sensitivity.benchmarks import overturn_line
 from .sensitivity.estimate import EffectEstimate, bounds_beside, require_cuts
-from .sensitivity.folds import cases_of
+from .sensitivity.folds import folded_cases
 from .sensitivity.question import pose_question, require_stated_cut
 from .sensitivity.result import EffectBounds
 from .validation import check_choice, check_integer, check_jobs, check_number
@@ -550,7 +550,7 @@ def check_effect(table: Encoded, given: argparse.Namespace, options: Options) ->
     if given.max_entropy is not None:
         require_stated_cut(table, "outcome", outcome, options.get("bins"))
     question = pose_question(table, treatment, outcome, given.given, **levels, estimating=True)
-    cases_of(question, np.random.default_rng(given.seed))
+    folded_cases(question, np.random.default_rng(given.seed))
 
 
 def effects_asked(

@@ -69,6 +69,7 @@ def test_every_package_that_is_imported_is_declared():
     settings = (ROOT / "settings.ini").read_text(encoding="utf-8")
     declared = set(re.findall(r"^    (\w+)", settings.replace("-", "_").lower(), re.MULTILINE))
     others = {name.lower() for name in imported - sys.stdlib_module_names}
+    others = {"scikit_learn" if name == "sklearn" else name for name in others}
     assert "numba" in others and not others - declared
 
 

@@ -38,7 +38,7 @@ def reached_from(node: int, precedes: Flags) -> Flags:
     return reached
 
 # %% ../../nbs/graphs/07_adjustment.ipynb #ee3706f1
-class Adjustment(NamedTuple):
+class Precedence(NamedTuple):
     "Where the columns stand, for the effect of one on another."
 
     earlier: list[Hashable]
@@ -53,7 +53,7 @@ def adjustment_of(
     past: Mapping[int, Lag],
     x: int,
     y: int,
-) -> Adjustment:
+) -> Precedence:
     "The adjustment for the effect of node `x` on node `y`, with `links` from strong to weak."
     both_ways = [pair for a, b in links for pair in [(a, b), (b, a)]]
     precedes = known.earlier | order_in_time(known, past)
@@ -69,17 +69,17 @@ def adjustment_of(
         linked += [b for a, b in both_ways if a == y and b in past and past[b][1] == past[x][1]]
     undecided = [node for node in linked if node not in (x, y) and not (earlier | later)[node]]
     kinds = np.flatnonzero(earlier).tolist(), np.flatnonzero(later & ~earlier).tolist(), undecided
-    return Adjustment(*([names[node] for node in kind if node != x] for kind in kinds))
+    return Precedence(*([names[node] for node in kind if node != x] for kind in kinds))
 
 # %% ../../nbs/graphs/07_adjustment.ipynb #772a68a1
-def set_aside(table: Encoded) -> set[Hashable]:
+def unusable_columns(table: Encoded) -> set[Hashable]:
     "The columns that cannot be adjusted for."
     return {note.column for note in table.report if note.kind == "set aside"}
 
 
 def order_warnings(
     table: Encoded,
-    adjustment: Adjustment,
+    adjustment: Precedence,
     treatment: Hashable,
     outcome: Hashable,
     given: list[Hashable],
@@ -93,7 +93,7 @@ def order_warnings(
             f"{listed(too_late)} is known to come later than {name}. Adjusting for it can hide "
             "an effect or create one: leave it out."
         )
-    if unusable := [column for column in adjustment.earlier if column in set_aside(table)]:
+    if unusable := [column for column in adjustment.earlier if column in unusable_columns(table)]:
         lines.append(f"{listed(unusable)} came first but was set aside, and is not adjusted for.")
     return tuple(f"Warning: {line}" for line in lines)
 
@@ -103,7 +103,7 @@ LEVEL_OPTIONS = ("treated", "control", "event")
 
 def adjusted_effect(
     table: Encoded,
-    adjustment: Adjustment,
+    adjustment: Precedence,
     treatment: Hashable,
     outcome: Hashable,
     given: object = (),
@@ -113,7 +113,7 @@ def adjusted_effect(
     levels = {name: options.pop(name, None) for name in LEVEL_OPTIONS}
     estimator = estimator_of(**options)
     named = [table.names[i] for i in question_columns(table, treatment, outcome, given)[2]]
-    passed_over = {outcome, *named, *set_aside(table)}
+    passed_over = {outcome, *named, *unusable_columns(table)}
     earlier = [name for name in adjustment.earlier if name not in passed_over]
     question = pose_question(table, treatment, outcome, earlier + named, **levels, estimating=True)
     open_names = (name for name in adjustment.undecided if name not in passed_over)

@@ -26,7 +26,7 @@ from ..data.report import Note, Report, counted, find_column, option, summary_li
 from ..directions import OrderQuestion, best_question, question_text
 from ..display.text import html_summary, html_table, save_csv
 from ..files.reading import read_if_path
-from .adjustment import Adjustment, adjusted_effect, adjustment_of
+from .adjustment import Precedence, adjusted_effect, adjustment_of
 from commonentropy.graphs.evidence import (
     Evidence,
     Explanation,
@@ -437,7 +437,7 @@ def table_for(graph: CausalGraph, data: Data | None, options: dict[str, Any]) ->
     return encode_rows(read_if_path(data), **encoding)
 
 
-def adjustment_in(graph: CausalGraph, treatment: Hashable, outcome: Hashable) -> Adjustment:
+def adjustment_in(graph: CausalGraph, treatment: Hashable, outcome: Hashable) -> Precedence:
     "Where the columns stand, for the effect of the treatment on the outcome."
     known, links = graph._known, strongest_first(graph)
     if graph.n_samples is None:

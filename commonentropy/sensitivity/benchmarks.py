@@ -17,8 +17,8 @@ from .design import Design
 from .folds import CONTROL, TREATED, Cases, splits
 from .models import log_loss, one_thread, some_of_each_arm
 from .question import Question
-from .terms import features_of, waves_of
-from .weighting import Fit
+from .terms import column_features, waves_of
+from .weighting import EffectFit
 from ..validation import Array, Indices
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ BENCHMARK_WAVES = 3
 def simple_terms(cases: Cases, column: int) -> Array:
     "The terms of one column, by row, shrunk together like a block of the default models."
     terms = []
-    for feature in features_of(cases.table, column):
+    for feature in column_features(cases.table, column):
         if feature.dtype == bool:
             terms.append(1.0 * feature)
         else:
@@ -108,12 +108,12 @@ def amount(question: Question, value: float, margin: float = 0, sign: str = "") 
     return f"{round(scale * value, decimals) + 0.0:{sign},.{decimals}f}"
 
 
-def shift_needed(fit: Fit, bits: Array | float, effect: float) -> Array:
+def shift_needed(fit: EffectFit, bits: Array | float, effect: float) -> Array:
     "The least shift with which a hidden cause of these bits could fake an effect of this size."
     return np.asarray(abs(effect) / fit.bias_per_shift(bits))
 
 # %% ../../nbs/sensitivity/10_benchmarks.ipynb #b851c9ce
-def overturn_line(question: Question, fit: Fit, benchmarks: pd.DataFrame) -> str:
+def overturn_line(question: Question, fit: EffectFit, benchmarks: pd.DataFrame) -> str:
     "What it would take to explain the effect away."
     if abs(fit.estimate) <= fit.margin:
         return "Sampling error alone could explain it: the interval includes 0."
@@ -156,7 +156,9 @@ def mark_columns(ax: Axes, points: pd.DataFrame) -> None:
             labelled.append(place)
 
 # %% ../../nbs/sensitivity/10_benchmarks.ipynb #ab4e0b7d
-def draw_sensitivity(question: Question, fit: Fit, points: pd.DataFrame, ax: Axes | None) -> Axes:
+def draw_sensitivity(
+    question: Question, fit: EffectFit, points: pd.DataFrame, ax: Axes | None
+) -> Axes:
     "The hidden causes that could explain the effect away, beside the observed columns."
     from commonentropy.display.plots import axes, colour, label
 

@@ -24,7 +24,7 @@ from commonentropy.sensitivity.benchmarks import (
     draw_sensitivity,
     overturn_line,
 )
-from .folds import CONTROL, TREATED, cases_of
+from .folds import CONTROL, TREATED, folded_cases
 from .models import check_models, cross_fit
 from commonentropy.sensitivity.question import (
     Question,
@@ -38,7 +38,7 @@ from commonentropy.sensitivity.question import (
 )
 from .result import EffectBounds, effect_bounds
 from commonentropy.sensitivity.weighting import (
-    Fit,
+    EffectFit,
     capped_lines,
     draw_overlap,
     fit_effect,
@@ -62,9 +62,9 @@ class Estimator(NamedTuple):
     confidence: float
     seed: int
 
-    def fit(self, question: Question) -> Fit:
+    def fit(self, question: Question) -> EffectFit:
         rng = np.random.default_rng(self.seed)
-        models, cases = check_models(self.model, bool(question.event)), cases_of(question, rng)
+        models, cases = check_models(self.model, bool(question.event)), folded_cases(question, rng)
         predictions = cross_fit(cases, question.others, models, self.seed)
         fit = fit_effect(cases, predictions, self.on_treated, self.confidence)
         return fit if question.is_sample else fit._replace(standard_error=0.0, margin=0.0)
@@ -116,7 +116,7 @@ class EffectEstimate:
 
     _question: Question
     _estimator: Estimator
-    _fit: Fit
+    _fit: EffectFit
     _undecided: tuple[int, ...] = ()
     _warnings: tuple[str, ...] = ()
 

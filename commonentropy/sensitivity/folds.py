@@ -72,7 +72,7 @@ def outcome_values(question: Question) -> Array:
     return table.scores(question.y)
 
 # %% ../../nbs/sensitivity/07_folds.ipynb #7cc156cf
-def cases_of(question: Question, rng: np.random.Generator) -> Cases:
+def folded_cases(question: Question, rng: np.random.Generator) -> Cases:
     "The cases, if each level compared has rows in two folds at least."
     compared = {CONTROL: question.control, TREATED: question.treated}
     arms = np.select([question.level_of_row == i for i in compared.values()], list(compared), OTHER)

@@ -21,10 +21,10 @@ from commonentropy.sensitivity.terms import (
     Selection,
     Shapes,
     all_shapes,
+    column_features,
     double_selection,
-    features_of,
-    standardised,
     with_steps,
+    z_scores,
 )
 from ..validation import Array, Indices
 
@@ -68,7 +68,7 @@ def default_terms(shapes: Shapes, selection: Selection, design: Design) -> tuple
 
 # %% ../../nbs/sensitivity/08_models.ipynb #1c4ea313
 ROWS_TO_SELECT = 5000
-LEAST_CHANCE = 1e-9  # a model may predict 0
+NEARLY_NEVER = 1e-9  # a model may predict 0
 UNPENALISED = 100  # a term that is this many times larger hardly feels the penalty
 
 
@@ -93,7 +93,7 @@ def default_models(
 
     _, arms, outcome, design, _ = cases
     some = some_of_each_arm(train, arms, rng)
-    scaled = standardised(outcome, design.weights)
+    scaled = z_scores(outcome, design.weights)
     shapes = with_steps(shapes, some, arms, scaled, design.weights)
     selection = double_selection(shapes, some, arms, scaled, design)
     terms, curves = default_terms(shapes, selection, design)
@@ -124,11 +124,11 @@ def without_covariates(cases: Cases) -> Predictions:
 def log_loss(chances: Array, cases: Cases) -> float:
     "How badly these chances predict each row's arm, in bits a row."
     of_each_arm = np.column_stack([chances, 1 - chances.sum(axis=1)])
-    of_own_arm = np.maximum(of_each_arm[np.arange(len(chances)), cases.arms], LEAST_CHANCE)
+    of_own_arm = np.maximum(of_each_arm[np.arange(len(chances)), cases.arms], NEARLY_NEVER)
     return -float(np.average(np.log2(of_own_arm), weights=cases.design.weights))
 
 # %% ../../nbs/sensitivity/08_models.ipynb #555fa3fc
-MANY_ROWS = 2000  # with fewer, trees seldom find anything, and the luck of the folds matters
+LARGE_TABLE = 2000  # with fewer, trees seldom find anything, and the luck of the folds matters
 TREE_BINS = 250  # scikit-learn bins any more values itself, which is slow with weights
 
 
@@ -137,7 +137,7 @@ def boosted(outcomes: Array, features: Array, cases: Cases, seed: int) -> Array:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     seen, weights = cases.arms != OTHER, cases.design.weights
-    if seen.sum() < MANY_ROWS:
+    if seen.sum() < LARGE_TABLE:
         return outcomes
     own = np.where(cases.arms == TREATED, outcomes[:, TREATED], outcomes[:, CONTROL])
     residuals, corrections = cases.outcome - own, np.zeros(len(own))
@@ -159,7 +159,7 @@ def default_predictions(features: list[Array], cases: Cases, seed: int) -> Predi
     shapes, rng = all_shapes(features, cases.design.weights), np.random.default_rng(seed)
     deals, n_rows = [cases.folds], len(cases.arms)
     holds_counts = cases.design.units is None and cases.design.weights.max() > 1
-    if n_rows < MANY_ROWS and not holds_counts:
+    if n_rows < LARGE_TABLE and not holds_counts:
         units = np.arange(n_rows) if cases.design.units is None else cases.design.units
         deals += [deal_folds(cases.arms, units, rng) for _ in range(DEALS - 1)]
     by_deal = np.zeros((len(deals), 2, n_rows, 2))
@@ -197,11 +197,9 @@ def check_models(model: object, is_risk: bool) -> tuple[Any, Any]:
 
 # %% ../../nbs/sensitivity/08_models.ipynb #79051ff7
 def plain_matrix(features: list[Array], cases: Cases) -> Array:
-    "The features side by side, with the numbers standardised."
+    "The features side by side, with the numbers z_scores."
     weights = cases.design.weights
-    return np.column_stack(
-        [1.0 * f if f.dtype == bool else standardised(f, weights) for f in features]
-    )
+    return np.column_stack([1.0 * f if f.dtype == bool else z_scores(f, weights) for f in features])
 
 
 def own_chances(model: Any, features: Array, cases: Cases, seed: int) -> Array:
@@ -230,7 +228,7 @@ def cross_fit(
     cases: Cases, given: tuple[int, ...], models: tuple[Any, Any], seed: int
 ) -> Predictions:
     "Predict each fold from the other folds, by the user's models or by ours."
-    features = [feature for column in given for feature in features_of(cases.table, column)]
+    features = [feature for column in given for feature in column_features(cases.table, column)]
     if not features:
         return without_covariates(cases)
     outcome_model, chance_model = models

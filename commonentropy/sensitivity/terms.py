@@ -27,7 +27,7 @@ def filled(numbers: Array) -> Array:
     return np.nan_to_num(numbers, nan=np.median(finite), posinf=finite.max(), neginf=finite.min())
 
 
-def features_of(table: Encoded, column: int) -> list[Array]:
+def column_features(table: Encoded, column: int) -> list[Array]:
     "The features of one column that vary."
     codes, n_levels = table.codes[column], len(table.levels[column])
     features = [codes < 0]
@@ -42,7 +42,7 @@ WAVES = 8  # enough for four rises and falls
 FARTHEST = 6  # standard deviations; one wild value must not decide a prediction
 
 
-def standardised(numbers: Array, weights: Array) -> Array:
+def z_scores(numbers: Array, weights: Array) -> Array:
     "The numbers with mean 0 and spread 1."
     scaled = numbers / np.abs(numbers).max()  # so that no square overflows
     centred = scaled - np.average(scaled, weights=weights)
@@ -62,7 +62,7 @@ def shapes_of(feature: Array, weights: Array) -> list[Array]:
     if feature.dtype == bool:
         return [2.0 * feature]
     ranks, waves = waves_of(feature, weights, WAVES)
-    score, number = ndtri(ranks), standardised(feature, weights).clip(-FARTHEST, FARTHEST)
+    score, number = ndtri(ranks), z_scores(feature, weights).clip(-FARTHEST, FARTHEST)
     return [score, number, (score**2 - 1) / math.sqrt(2), *waves]
 
 # %% ../../nbs/sensitivity/06_terms.ipynb #7edd984f
@@ -118,7 +118,7 @@ def residual_of(target: Array, known: Array, weights: Array) -> Array:
     return np.asarray(target - known @ slopes)
 
 # %% ../../nbs/sensitivity/06_terms.ipynb #23a20247
-NEGLIGIBLE = 1e-10  # a share of the variance that is rounding error
+ROUNDING_SHARE = 1e-10  # a share of the variance that is rounding error
 
 
 class Candidates(NamedTuple):
@@ -133,7 +133,7 @@ class Candidates(NamedTuple):
         "Each term's squared t statistic, for what the columns of `known` leave of the target."
         weights = self.design.weights
         residual = residual_of(target, known, weights)
-        noise = max(np.average(residual**2, weights=weights), NEGLIGIBLE)
+        noise = max(np.average(residual**2, weights=weights), ROUNDING_SHARE)
         inflation = np.minimum(self.design_effects, self.design.effect_on(residual))
         return np.asarray(
             (weights * residual @ self.terms) ** 2 / (self.spreads * noise * inflation)
@@ -142,16 +142,16 @@ class Candidates(NamedTuple):
 
 def candidates_of(terms: Array, design: Design) -> Candidates:
     centred = terms - np.average(terms, axis=0, weights=design.weights)
-    spreads = np.maximum(design.weights @ centred**2, NEGLIGIBLE * design.weights.sum())
+    spreads = np.maximum(design.weights @ centred**2, ROUNDING_SHARE * design.weights.sum())
     return Candidates(centred, design, spreads, design.effect_on(terms))
 
 # %% ../../nbs/sensitivity/06_terms.ipynb #4c7eb2bd
-MOST_TERMS, ROWS_PER_TERM = 60, 8  # limits on the time, and on overfitting
+MOST_TERMS, ROWS_FOR_A_TERM = 60, 8  # limits on the time, and on overfitting
 
 
 def forward_selection(candidates: Candidates, target: Array, known: Array) -> list[int]:
     "The terms that tell about the target, beyond the columns of `known`."
-    most = min(MOST_TERMS, candidates.design.weights.sum() / ROWS_PER_TERM)
+    most = min(MOST_TERMS, candidates.design.weights.sum() / ROWS_FOR_A_TERM)
     chosen: list[int] = []
     while len(chosen) < most:
         evidence = candidates.evidence(target, np.hstack([known, candidates.terms[:, chosen]]))
@@ -167,7 +167,7 @@ MOST_MULTIPLIED = 30  # main terms, which make 435 products
 def candidate_terms(shapes: Shapes, rows: Indices, targets: Array) -> list[tuple[int, int]]:
     "Every shape alone, and the products of main terms."
     mains = shapes.values[np.ix_(shapes.mains, rows)]
-    spreads = np.outer(mains.std(axis=1), targets.std(axis=0)) + NEGLIGIBLE
+    spreads = np.outer(mains.std(axis=1), targets.std(axis=0)) + ROUNDING_SHARE
     correlations = np.abs(mains @ (targets - targets.mean(axis=0))) / spreads
     strongest = shapes.mains[np.argsort(-correlations.max(axis=1))[:MOST_MULTIPLIED]]
     alone = [(shape, 0) for shape in range(1, len(shapes.values))]

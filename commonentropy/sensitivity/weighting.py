@@ -14,7 +14,7 @@ from ..data.report import brief, counted, option
 from ..estimates import adjusted_mean, imbalance
 from .design import critical_value
 from .folds import CONTROL, OTHER, TREATED, Cases
-from .models import LEAST_CHANCE, Predictions
+from .models import NEARLY_NEVER, Predictions
 from .question import Question, percent
 from ..validation import Array
 
@@ -31,7 +31,7 @@ def weight_limit(cases: Cases, arm: int, target: Array) -> float:
     return float(cases.design.weights @ target / math.sqrt(max(arm_size, 1)))
 
 # %% ../../nbs/sensitivity/09_weighting.ipynb #0f798bc3
-class Fit(NamedTuple):
+class EffectFit(NamedTuple):
     "An estimate, with what its diagnostics need."
 
     cases: Cases
@@ -52,10 +52,12 @@ class Fit(NamedTuple):
         return imbalance(bits, self.mean_square_weight, self.most_imbalance)
 
 # %% ../../nbs/sensitivity/09_weighting.ipynb #2bd4e800
-def fit_effect(cases: Cases, predictions: Predictions, on_treated: bool, confidence: float) -> Fit:
+def fit_effect(
+    cases: Cases, predictions: Predictions, on_treated: bool, confidence: float
+) -> EffectFit:
     "The AIPW estimate of the difference, for everyone or for the treated."
     _, arms, outcome, design, _ = cases
-    weights, chances = design.weights, np.maximum(predictions.chances, LEAST_CHANCE)
+    weights, chances = design.weights, np.maximum(predictions.chances, NEARLY_NEVER)
     target = 1.0 * (arms == TREATED) if on_treated else np.ones(len(arms))
     tilt = chances[:, TREATED] if on_treated else target
 
@@ -75,14 +77,14 @@ def fit_effect(cases: Cases, predictions: Predictions, on_treated: bool, confide
     for_bias = float(np.average(squares, weights=weights)), float(most)
     n_capped = int(np.sum(np.less(balancing, wanted)))
     means = np.array([control, treated])
-    return Fit(cases, chances, on_treated, means, error, margin, n_capped, *for_bias)
+    return EffectFit(cases, chances, on_treated, means, error, margin, n_capped, *for_bias)
 
 # %% ../../nbs/sensitivity/09_weighting.ipynb #77f7f241
 LOW_CHANCE, OF_SHARE = 0.05, 0.1
 MANY_UNMATCHED = 0.05  # of the rows; fewer are found in the tails of most studies
 
 
-def unmatched_share(fit: Fit, arm: int, on_treated: bool) -> tuple[float, float]:
+def unmatched_share(fit: EffectFit, arm: int, on_treated: bool) -> tuple[float, float]:
     "The share of the target's rows that had a low chance of this arm, and what counts as low."
     arms, weights = fit.cases.arms, fit.cases.design.weights
     low = min(LOW_CHANCE, OF_SHARE * float(np.average(arms == arm, weights=weights)))
@@ -90,12 +92,12 @@ def unmatched_share(fit: Fit, arm: int, on_treated: bool) -> tuple[float, float]
     return float(np.average(fit.chances[:, arm] < low, weights=in_target)), low
 
 
-def has_poor_overlap(fit: Fit, on_treated: bool) -> bool:
+def has_poor_overlap(fit: EffectFit, on_treated: bool) -> bool:
     needed = [CONTROL] if on_treated else [CONTROL, TREATED]
     return sum(unmatched_share(fit, arm, on_treated)[0] for arm in needed) > MANY_UNMATCHED
 
 # %% ../../nbs/sensitivity/09_weighting.ipynb #a5a58e9f
-def overlap_lines(question: Question, fit: Fit) -> list[str]:
+def overlap_lines(question: Question, fit: EffectFit) -> list[str]:
     "A warning if overlap is poor."
     if not has_poor_overlap(fit, fit.on_treated):
         return []
@@ -117,7 +119,7 @@ def overlap_lines(question: Question, fit: Fit) -> list[str]:
     return [line]
 
 
-def capped_lines(fit: Fit) -> list[str]:
+def capped_lines(fit: EffectFit) -> list[str]:
     "A notice if the limit on the weights was used."
     rows = counted(fit.n_capped, "row")
     return [f"Notice: the weight of {rows} was limited, lest it decide the answer."] * bool(
@@ -129,7 +131,7 @@ EXTREME_CHANCE = 1e-4  # the outermost bars also hold all that lies beyond
 CHANCE_TICKS = [0.0001, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, 0.9999]
 
 
-def draw_overlap(question: Question, fit: Fit, ax: Axes | None) -> Axes:
+def draw_overlap(question: Question, fit: EffectFit, ax: Axes | None) -> Axes:
     "For each arm, a histogram of the chance of being treated rather than a control."
     from commonentropy.display.plots import BLUE, ORANGE, axes, label
 

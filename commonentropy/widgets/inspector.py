@@ -15,7 +15,7 @@ from typing import Any
 from ..data.codes import Encoded, column_and_lag
 from ..data.report import brief, counted
 from ..display.text import Html, collapsible, joined, tag
-from ..graphs.adjustment import Adjustment, adjusted_effect
+from ..graphs.adjustment import Precedence, adjusted_effect
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
     adjustment_in,
@@ -86,7 +86,7 @@ class PairAnswers:
         return edge_bound(self.graph, self.data, self.a, self.b)
 
     @cached_property
-    def adjustment(self) -> Adjustment:
+    def adjustment(self) -> Precedence:
         return adjustment_in(self.graph, self.a, self.b)
 
     @cached_property
