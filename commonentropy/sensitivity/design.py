@@ -32,9 +32,18 @@ class Design(NamedTuple):
         "The weighted total of `values` in each unit, and how many such units there are."
         if self.units is None:
             return values, self.weights
-        weighted = pd.DataFrame((values.T * self.weights).T)
-        totals = weighted.groupby(self.units).sum().to_numpy()
-        return totals.reshape(len(totals), *values.shape[1:]), np.ones(len(totals))
+        from scipy.sparse import csr_array
+
+        rows, units = np.arange(len(values)), np.unique(self.units, return_inverse=True)[1]
+        totals = np.asarray(csr_array((self.weights, (units, rows))) @ values)
+        return totals, np.ones(len(totals))
+
+    def unit_means(self, values: Array) -> Array:
+        "For each row, the weighted mean of `values` in its unit."
+        if self.units is None:
+            return values
+        (totals, _), (sizes, _) = self.totals(values), self.totals(np.ones(len(values)))
+        return np.asarray((totals.T / sizes).T[np.unique(self.units, return_inverse=True)[1]])
 
     def variance(self, influence: Array) -> Array:
         "The variance of the weighted sum of `influence`, or of each of its columns."

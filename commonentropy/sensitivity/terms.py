@@ -63,7 +63,8 @@ def shapes_of(feature: Array, weights: Array) -> list[Array]:
         return [2.0 * feature]
     ranks, waves = waves_of(feature, weights, WAVES)
     score, number = ndtri(ranks), z_scores(feature, weights).clip(-FARTHEST, FARTHEST)
-    return [score, number, (score**2 - 1) / math.sqrt(2), *waves]
+    squares = [(each**2 - 1) / math.sqrt(2) for each in (number, score)]
+    return [score, number, *squares, *waves]
 
 # %% ../../nbs/sensitivity/06_terms.ipynb #7edd984f
 class Shapes(NamedTuple):
@@ -75,6 +76,11 @@ class Shapes(NamedTuple):
     @property
     def mains(self) -> Indices:
         return np.unique(self.main_of[1:])
+
+    @property
+    def numeric(self) -> Indices:
+        "The main terms of the numbers, which alone have curves."
+        return np.flatnonzero(np.bincount(self.main_of) > 1)
 
     def terms(self, pairs: list[tuple[int, int]], rows: Indices) -> Array:
         "The values of some terms, by row and term."
@@ -104,17 +110,17 @@ def with_steps(
     mains, in_arm = shapes.values[np.ix_(shapes.mains, rows)].T, np.eye(arms.max() + 1)[arms[rows]]
     residual = residual_of(outcome[rows], np.hstack([mains, in_arm]), weights[rows])
     stump = DecisionTreeRegressor(max_depth=1, min_weight_fraction_leaf=LEAST_BEYOND_STEP)
-    numbers, steps = np.flatnonzero(np.bincount(shapes.main_of) > 1), []
-    for score in shapes.values[numbers]:
+    steps = []
+    for score in shapes.values[shapes.numeric]:
         stump.fit(score[rows, None], residual, weights[rows])
         steps.append(np.float32(2) * (score > stump.tree_.threshold[0]))
-    return Shapes(np.vstack([shapes.values, *steps]), np.append(shapes.main_of, numbers))
+    return Shapes(np.vstack([shapes.values, *steps]), np.append(shapes.main_of, shapes.numeric))
 
 
 def residual_of(target: Array, known: Array, weights: Array) -> Array:
-    "What weighted least squares on the columns of `known` leaves of the target."
+    "What weighted least squares on the columns of `known` leaves of each target."
     root = np.sqrt(weights)
-    slopes = np.linalg.lstsq(root[:, None] * known, root * target)[0]
+    slopes = np.linalg.lstsq(root[:, None] * known, (root * target.T).T)[0]
     return np.asarray(target - known @ slopes)
 
 # %% ../../nbs/sensitivity/06_terms.ipynb #23a20247
@@ -146,6 +152,7 @@ def candidates_of(terms: Array, design: Design) -> Candidates:
     return Candidates(centred, design, spreads, design.effect_on(terms))
 
 # %% ../../nbs/sensitivity/06_terms.ipynb #4c7eb2bd
+FALSE_SELECTIONS = 0.05  # the chance of any useless term; the usual level of a test
 MOST_TERMS, ROWS_FOR_A_TERM = 60, 8  # limits on the time, and on overfitting
 
 
@@ -155,7 +162,7 @@ def forward_selection(candidates: Candidates, target: Array, known: Array) -> li
     chosen: list[int] = []
     while len(chosen) < most:
         evidence = candidates.evidence(target, np.hstack([known, candidates.terms[:, chosen]]))
-        if evidence.max() <= 2 * math.log(len(evidence)):
+        if evidence.max() <= chdtri(1, FALSE_SELECTIONS / len(evidence)):
             break
         chosen.append(int(evidence.argmax()))
     return chosen
@@ -174,26 +181,17 @@ def candidate_terms(shapes: Shapes, rows: Indices, targets: Array) -> list[tuple
     return alone + list(combinations(sorted(strongest.tolist()), 2))
 
 # %% ../../nbs/sensitivity/06_terms.ipynb #2e3ca243
-LEVEL = 0.05  # of the test that the main terms are useless
-
-
-class Selection(NamedTuple):
-    terms: list[tuple[int, int]]
-    mains_tell: bool
+def regressions_of(arms: Indices, outcome: Array) -> list[tuple[Array, Array]]:
+    "The target of each regression and what it knows from the start; the outcome's is first."
+    in_arm, constant = np.eye(arms.max() + 1)[arms], np.ones((len(arms), 1))
+    return [(outcome, in_arm), *((indicator, constant) for indicator in in_arm.T[1:])]
 
 
 def double_selection(
-    shapes: Shapes, rows: Indices, arms: Indices, outcome: Array, design: Design
-) -> Selection:
-    "The terms that tell about the arm or about the outcome, in these rows."
-    in_arm, outcome = np.eye(arms.max() + 1)[arms[rows]], outcome[rows]
-    pairs = candidate_terms(shapes, rows, np.column_stack([in_arm, outcome]))
-    candidates = candidates_of(shapes.terms(pairs, rows), design.take(rows))
-    constant = np.ones((len(rows), 1))
-    regressions = [(outcome, in_arm), *((indicator, constant) for indicator in in_arm.T[1:])]
-
-    chosen = {i for each in regressions for i in forward_selection(candidates, *each)}
-    of_mains = shapes.mains - 1  # their places among the candidates, which lack the constant
-    together = max(candidates.evidence(*each)[of_mains].sum() for each in regressions)
-    mains_tell = bool(together > chdtri(len(of_mains), LEVEL))
-    return Selection([pairs[i] for i in sorted(chosen)], mains_tell)
+    shapes: Shapes, rows: Indices, regressions: list[tuple[Array, Array]], design: Design
+) -> list[tuple[int, int]]:
+    "The terms that tell about any target. The regressions and the design are of these rows."
+    pairs = candidate_terms(shapes, rows, np.column_stack([target for target, _ in regressions]))
+    candidates = candidates_of(shapes.terms(pairs, rows), design)
+    chosen = (i for each in regressions for i in forward_selection(candidates, *each))
+    return [pairs[i] for i in dict.fromkeys(chosen)]
