@@ -45,7 +45,8 @@ def likeliest_ratios(block: Array, target: Array, known: Array, design: Design) 
     return np.asarray(best / np.minimum(design.effect_on(block), design_effect))
 
 # %% ../../nbs/sensitivity/07_blocks.ipynb #93a50504
-BUMPS_PER_ROOT, MOST_BUMPS = 6, 300  # about 100 for 300 rows; the limit is for the time
+BUMPS_PER_ROOT = 6  # about 100 for 300 rows
+BUMPS_PER_FEATURE = 35  # at most, for the sake of time and memory
 MOST_SPANNED = 8  # features; so few bumps cannot fill many more dimensions
 GENTLE_CURVES = [3, 5, 6]  # places in `shapes_of`: the main term's square, and waves 2 and 3
 
@@ -56,9 +57,24 @@ def bumps_in(features: Array, rows: Indices, seed: int) -> Array:
 
     points = features.T.astype(float)
     gamma = 1 / (2 * points.var(axis=0).sum())
-    n_bumps = min(int(BUMPS_PER_ROOT * len(rows) ** 0.5), MOST_BUMPS, len(rows))
+    n_bumps = int(
+        min(BUMPS_PER_ROOT * len(rows) ** 0.5, BUMPS_PER_FEATURE * len(features), len(rows))
+    )
     bumps = Nystroem(gamma=gamma, n_components=n_bumps, random_state=seed)
     return np.asarray(bumps.fit(points[rows]).transform(points))
+
+
+def spans_of(shapes: Shapes, selected: list[tuple[int, int]]) -> list[list[int]]:
+    "The sets of main terms that get bumps."
+    in_products = [shapes.main_of[i] for term in selected if term[1] for i in term]
+    in_any_term = [shapes.main_of[i] for term in selected for i in term if i]
+    numbers = list(shapes.numeric) if len(shapes.numeric) <= MOST_SPANNED else []
+    spans: list[list[int]] = []
+    for mains in in_products, in_any_term, numbers:
+        span = sorted(list(dict.fromkeys(mains))[:MOST_SPANNED])
+        if span and span not in spans:
+            spans.append(span)
+    return spans
 
 
 def weak_blocks(
@@ -68,17 +84,12 @@ def weak_blocks(
     levels = np.setdiff1d(shapes.mains, shapes.numeric)
     places = np.arange(len(shapes.values)) - shapes.main_of
     curves = np.flatnonzero(np.isin(places, GENTLE_CURVES))
-    products_first = sorted(selected, key=lambda term: term[1] == 0)
-    found = dict.fromkeys(shapes.main_of[i] for term in products_first for i in term if i)
-    spans = {tuple(sorted(list(found)[:MOST_SPANNED]))}
-    if len(shapes.numeric) <= MOST_SPANNED:
-        spans.add(tuple(shapes.numeric))
     blocks = [shapes.values[each].T for each in (shapes.numeric, levels, curves) if len(each)]
-    bumps = [bumps_in(shapes.values[list(span)], rows, seed) for span in sorted(spans) if span]
+    bumps = [bumps_in(shapes.values[span], rows, seed) for span in spans_of(shapes, selected)]
     return blocks + bumps
 
 # %% ../../nbs/sensitivity/07_blocks.ipynb #74d73da3
-UNDERSMOOTHING = 10  # in simulations 3 left more bias, for an interval only 4% narrower
+UNDERSMOOTHING = 10  # in simulations 3 left more bias, and an interval hardly narrower
 
 
 def shrunk_blocks(

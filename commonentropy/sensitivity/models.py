@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
+from ..parallel import on_threads
 from commonentropy.sensitivity.blocks import (
     UNDERSMOOTHING,
     likeliest_ratios,
@@ -180,13 +181,17 @@ def default_predictions(features: list[Array], cases: Cases, seed: int) -> Predi
     "Our own models, cross-fitted and checked."
     shapes = all_shapes(features, cases.design.weights)
     chances, outcomes = np.zeros((2, len(cases.arms), 2))
-    for train, test in splits(cases.folds):
+
+    def predict_fold(split: tuple[Indices, Indices]) -> None:
+        train, test = split
         some = some_of_each_arm(train, cases.arms, ROWS_TO_FIT, seed)
         in_use = shapes._replace(values=shapes.values[:, np.append(some, test)])
         chances[test], outcomes[test] = default_models(in_use, thinned(cases, some), seed)
+
+    on_threads(predict_fold, splits(cases.folds), n_jobs=1 if len(chances) < LARGE_TABLE else 2)
     ranks = np.round(TREE_BINS * ndtr(shapes.values[shapes.mains].T))
-    outcomes = boosted(outcomes, ranks, cases, seed).clip(cases.outcome.min(), cases.outcome.max())
-    return Predictions(checked_chances(chances, cases), outcomes)
+    corrected = boosted(outcomes, ranks, cases, seed).clip(cases.outcome.min(), cases.outcome.max())
+    return Predictions(checked_chances(chances, cases), corrected)
 
 # %% ../../nbs/sensitivity/09_models.ipynb #6d40bb40
 def check_models(model: object, is_risk: bool) -> tuple[Any, Any]:
