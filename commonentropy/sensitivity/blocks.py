@@ -57,9 +57,8 @@ def bumps_in(features: Array, rows: Indices, seed: int) -> Array:
 
     points = features.T.astype(float)
     gamma = 1 / (2 * points.var(axis=0).sum())
-    n_bumps = int(
-        min(BUMPS_PER_ROOT * len(rows) ** 0.5, BUMPS_PER_FEATURE * len(features), len(rows))
-    )
+    wanted = min(BUMPS_PER_ROOT * len(rows) ** 0.5, BUMPS_PER_FEATURE * len(features))
+    n_bumps = min(int(wanted), len(rows))
     bumps = Nystroem(gamma=gamma, n_components=n_bumps, random_state=seed)
     return np.asarray(bumps.fit(points[rows]).transform(points))
 

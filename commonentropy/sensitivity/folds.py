@@ -98,7 +98,7 @@ def some_of_each_arm(rows: Indices, arms: Indices, most: int, seed: int) -> Indi
 def thinned(cases: Cases, rows: Indices) -> Cases:
     "These rows of the cases, with weights that restore the share of each arm."
     arms, design = cases.arms[rows], cases.design.take(rows)
-    growth = np.bincount(cases.arms, cases.design.weights)[arms]
-    growth /= np.bincount(arms, design.weights)[arms]
+    before, after = np.bincount(cases.arms, cases.design.weights), np.bincount(arms, design.weights)
+    growth = before[arms] / after[arms]
     design = design._replace(weights=design.weights * growth / growth.min())
     return Cases(cases.table.take(rows), arms, cases.outcome[rows], design, cases.folds[rows])
