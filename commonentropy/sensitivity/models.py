@@ -83,7 +83,8 @@ def logistic_chances(terms: Array, cases: Cases, new_terms: Array) -> Array:
     "Fit the arm of the cases on their terms, and predict the chances of new rows."
     from sklearn.linear_model import LogisticRegression
 
-    terms, new_terms = (np.insert(each, 0, 0, axis=1) for each in (terms, new_terms))  # if none
+    # A model needs at least one term, so we add a column of zeros.
+    terms, new_terms = (np.insert(each, 0, 0, axis=1) for each in (terms, new_terms))
     model = LogisticRegression(solver="newton-cg", max_iter=1000)
     model.fit(terms, cases.arms, cases.design.weights)
     return np.asarray(model.predict_proba(new_terms)[:, :2])
@@ -131,6 +132,9 @@ def default_models(shapes: Shapes, cases: Cases, seed: int) -> Predictions:
     return Predictions(logistic_chances(terms, cases, new_terms), outcomes)
 
 # %% ../../nbs/sensitivity/09_models.ipynb #362d732a
+DOUBT = 0.01  # so that no row can lose more than 6.6 bits against the shares
+
+
 def without_covariates(cases: Cases) -> Predictions:
     "The same predictions for every row: each arm's share and mean."
     weights, everyone = cases.design.weights, np.ones((len(cases.arms), 1))
@@ -149,7 +153,8 @@ def log_losses(chances: Array, cases: Cases) -> Array:
 def checked_chances(chances: Array, cases: Cases) -> Array:
     "These chances if they clearly beat the arms' shares, and otherwise the shares."
     shares, weights = without_covariates(cases).chances, cases.design.weights
-    gains = log_losses(shares, cases) - log_losses(chances, cases)
+    hedged = (1 - DOUBT) * chances + DOUBT * shares
+    gains = log_losses(shares, cases) - log_losses(hedged, cases)
     error = np.sqrt(cases.design.variance(gains - np.average(gains, weights=weights)))
     return chances if weights @ gains > error else shares
 
