@@ -38,6 +38,54 @@ def test_the_interval_covers_under_curved_confounding():
     assert np.median(np.ptp(intervals, axis=1)) < 0.7
 
 
+def many_wards(rng):
+    ward = rng.integers(40, size=300)
+    return pd.DataFrame({"ward": ward.astype(str)}).radd("w"), 0.8 * rng.normal(size=40)[ward]
+
+
+def many_weak_curves(rng):
+    columns = rng.normal(size=(300, 10))
+    return pd.DataFrame(columns), 0.5 * (np.abs(columns) - 0.8).sum(axis=1)
+
+
+def a_peak_in_three_columns(rng):
+    columns = rng.normal(size=(300, 3))
+    return pd.DataFrame(columns), 4 * np.exp(-np.sum(columns**2, axis=1) / 2) - 1.4
+
+
+@pytest.mark.parametrize("simulate", [many_wards, many_weak_curves, a_peak_in_three_columns])
+def test_confounding_that_no_single_term_shows_is_removed(simulate):
+    plain, adjusted = [], []
+    for rng in map(np.random.default_rng, range(12)):
+        columns, push = simulate(rng)
+        data = columns.assign(t=rng.binomial(1, expit(0.7 * push)), y=push + rng.normal(size=300))
+        plain.append(effect_in(data, given=()).estimate)
+        adjusted.append(effect_in(data, given=list(columns)).estimate)
+    assert abs(np.mean(adjusted)) < 0.3 * np.mean(plain)
+
+
+def test_thinning_a_large_arm_keeps_the_chances_and_every_row_counts(monkeypatch):
+    monkeypatch.setattr("commonentropy.sensitivity.models.ROWS_TO_FIT", 500)
+    rng = np.random.default_rng(0)
+    age = rng.normal(size=10_000)
+    t = rng.binomial(1, expit(age - 3))
+    data = pd.DataFrame({"age": age, "t": t, "y": age + rng.normal(size=10_000)})
+    effect, again = (effect_in(data, given="age", target="treated") for _ in range(2))
+    assert effect._fit.chances[:, 1].mean() == pytest.approx(t.mean(), rel=0.15)
+    assert "in 10,000 rows" in str(effect) and abs(effect.estimate) < 3 * effect.standard_error
+    assert effect.interval == again.interval  # though two threads shared the folds
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("outcome", ["t", "t + a", "t + a + noise", "noise > 2.6"])
+def test_a_balanced_design_gives_the_plain_difference(outcome):
+    data = pd.DataFrame(list(np.ndindex(2, 2, 2)) * 25, columns=["t", "a", "b"])
+    data["noise"] = np.random.default_rng(0).permutation(np.linspace(-2.61, 2.61, 200))
+    data["y"] = data.eval(outcome)
+    effect, plain = (effect_in(data, given=given) for given in (["a", "b"], ()))
+    assert effect.estimate == pytest.approx(plain.estimate, abs=0.05)
+
+
 @pytest.mark.parametrize("target", ["all", "treated"])
 def test_a_known_table_gives_the_adjustment_formula(target):
     p = np.random.default_rng(0).dirichlet(np.full(18, 4)).reshape(3, 3, 2)
