@@ -65,7 +65,7 @@ def test_confounding_that_no_single_term_shows_is_removed(simulate):
 
 
 def test_thinning_a_large_arm_keeps_the_chances_and_every_row_counts(monkeypatch):
-    monkeypatch.setattr("commonentropy.sensitivity.models.ROWS_TO_FIT", 500)
+    monkeypatch.setattr("commonentropy.sensitivity.models.ARM_ROWS_TO_FIT", 500)
     rng = np.random.default_rng(0)
     age = rng.normal(size=10_000)
     t = rng.binomial(1, expit(age - 3))

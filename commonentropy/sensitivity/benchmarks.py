@@ -22,7 +22,7 @@ from commonentropy.sensitivity.folds import (
     thinned,
 )
 from commonentropy.sensitivity.models import (
-    ROWS_TO_SELECT,
+    ARM_ROWS_TO_SELECT,
     log_losses,
     logistic_chances,
     one_thread,
@@ -74,7 +74,7 @@ def shifts_of(terms: Array, owners: Indices, cases: Cases, arm: int) -> dict[int
 def benchmarks_of(question: Question, cases: Cases, seed: int) -> pd.DataFrame:
     "The bits and the shift of each given column, the most telling first."
     names = pd.Index(question.given, dtype=object, tupleize_cols=False, name="column")
-    some = some_of_each_arm(np.arange(len(cases.arms)), cases.arms, ROWS_TO_SELECT, seed)
+    some = some_of_each_arm(np.arange(len(cases.arms)), cases.arms, ARM_ROWS_TO_SELECT, seed)
     table, cases = pd.DataFrame(0.0, names, ["bits", "shift"]), thinned(cases, some)
     blocks = [simple_terms(cases, column) for column in question.others]
     owners = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])

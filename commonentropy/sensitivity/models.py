@@ -67,7 +67,7 @@ def one_thread() -> AbstractContextManager[object]:
     return cast(AbstractContextManager[object], threadpool_limits(1))
 
 # %% ../../nbs/sensitivity/09_models.ipynb #1c4ea313
-ROWS_TO_SELECT, ROWS_TO_FIT = 5000, 15_000
+ARM_ROWS_TO_SELECT, ARM_ROWS_TO_FIT = 5000, 15_000
 NEARLY_NEVER = 1e-9  # a model may predict 0
 UNPENALISED = 100  # a term that is this many times larger hardly feels the penalty
 
@@ -116,7 +116,7 @@ def differing_terms(
 def default_models(shapes: Shapes, cases: Cases, seed: int) -> Predictions:
     "Fit our two models on the cases, which are the first rows of `shapes`, and predict the rest."
     _, arms, outcome, design, _ = cases
-    some = some_of_each_arm(np.arange(len(arms)), arms, ROWS_TO_SELECT, seed)
+    some = some_of_each_arm(np.arange(len(arms)), arms, ARM_ROWS_TO_SELECT, seed)
     scaled = z_scores(outcome, design.weights) if np.ptp(outcome) else 0 * outcome
     regressions, of_some = regressions_of(arms[some], scaled[some]), design.take(some)
 
@@ -189,7 +189,7 @@ def default_predictions(features: list[Array], cases: Cases, seed: int) -> Predi
 
     def predict_fold(split: tuple[Indices, Indices]) -> None:
         train, test = split
-        some = some_of_each_arm(train, cases.arms, ROWS_TO_FIT, seed)
+        some = some_of_each_arm(train, cases.arms, ARM_ROWS_TO_FIT, seed)
         in_use = shapes._replace(values=shapes.values[:, np.append(some, test)])
         chances[test], outcomes[test] = default_models(in_use, thinned(cases, some), seed)
 
