@@ -169,7 +169,12 @@ def test_the_main_job_and_the_readme_run_on_the_lowest_declared_versions(outside
     python, _ = new_environment(outside / "lowest")
     install(python, wheel, *lowest)
 
-    assert "marital-status" in main_job(python, outside / "third-home", "-m", "commonentropy")
+    # A few columns are enough for the command, since the README's example takes the whole table.
+    options = "--columns age sex marital-status salary --roots age sex --effect sex salary"
+    options += " --verdicts 1 -o report.html"
+    printed = main_job(python, outside / "third-home", "-m", "commonentropy", *options.split())
+    assert all(words in printed for words in ["marital-status", "hidden cause", "Adjusted for"])
+    assert "<html" in (outside / "third-home" / "report.html").read_text(encoding="utf-8")
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     example = "\n".join(re.findall(r"```python\n(.*?)```", readme, re.DOTALL))
     assert "bits" in main_job(python, outside / "fourth-home", "-c", example)
