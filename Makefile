@@ -15,9 +15,7 @@ demo: $(VENV)/installed-core
 lab: $(VENV)/installed-lab
 	"$(BIN)/jupyter" lab --notebook-dir=. nbs/index.ipynb
 
-# The export check is tests/test_project.py. Notebooks and tests run two at a time,
-# each with one thread for linear algebra, since idle threads would take turns from the other.
-test: export OPENBLAS_NUM_THREADS = 1
+# The export check is tests/test_project.py. Notebooks and tests run two at a time.
 test: lint
 	COMMONENTROPY_REPLAY=check COMMONENTROPY_COMPILE=always "$(BIN)/nbdev-test" --n-workers 2
 	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder

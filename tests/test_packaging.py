@@ -133,6 +133,10 @@ def test_the_main_job_runs_from_a_read_only_wheel_without_jupyter(outside, insta
     printed = main_job(python, outside / "first-home", "-m", "commonentropy")
     assert "32,561 rows" in printed and "marital-status" in printed and "bits" in printed
     assert printed.count("Compiling") == 1
+    for words in ["--roots age sex", "What is linked?", "hidden cause explain", "How large"]:
+        assert words in printed
+    answer = [line for line in printed.splitlines() if not re.search(WAITING, line)]
+    assert sum(len(line) // 100 + 1 for line in answer) <= 45  # it fits on a screen
     assert "<html" in (outside / "first-home" / "adult-report.html").read_text(encoding="utf-8")
     assert (outside / "first-home" / "adult-graph.png").read_bytes().startswith(b"\x89PNG")
     if run(*BOUND, python, "-c", probe).stdout == "True\n":
@@ -169,7 +173,7 @@ def test_the_main_job_and_the_readme_run_on_the_lowest_declared_versions(outside
     python, _ = new_environment(outside / "lowest")
     install(python, wheel, *lowest)
 
-    # A few columns are enough for the command, since the README's example takes the whole table.
+    # Part of the table is enough here; other tests run the same calls on all of it.
     options = "--columns age sex marital-status salary --roots age sex --effect sex salary"
     options += " --verdicts 1 -o report.html"
     printed = main_job(python, outside / "third-home", "-m", "commonentropy", *options.split())
@@ -177,4 +181,5 @@ def test_the_main_job_and_the_readme_run_on_the_lowest_declared_versions(outside
     assert "<html" in (outside / "third-home" / "report.html").read_text(encoding="utf-8")
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     example = "\n".join(re.findall(r"```python\n(.*?)```", readme, re.DOTALL))
+    example = example.replace("load_adult()", "load_adult().head(3000)")
     assert "bits" in main_job(python, outside / "fourth-home", "-c", example)
