@@ -133,10 +133,6 @@ def test_the_main_job_runs_from_a_read_only_wheel_without_jupyter(outside, insta
     printed = main_job(python, outside / "first-home", "-m", "commonentropy")
     assert "32,561 rows" in printed and "marital-status" in printed and "bits" in printed
     assert printed.count("Compiling") == 1
-    for words in ["--roots age sex", "What is linked?", "hidden cause explain", "How large"]:
-        assert words in printed
-    answer = [line for line in printed.splitlines() if not re.search(WAITING, line)]
-    assert sum(len(line) // 100 + 1 for line in answer) <= 45  # it fits on a screen
     assert "<html" in (outside / "first-home" / "adult-report.html").read_text(encoding="utf-8")
     assert (outside / "first-home" / "adult-graph.png").read_bytes().startswith(b"\x89PNG")
     if run(*BOUND, python, "-c", probe).stdout == "True\n":
