@@ -7,8 +7,8 @@ __all__ = ['entropy', 'mutual_information', 'conditional_mutual_information', 'l
            'common_entropy', 'CommonEntropy', 'confounder_bound', 'infer_graph', 'infer_link', 'Verdict',
            'estimate_effect', 'EffectEstimate', 'effect_bounds', 'EffectBounds', 'Witness', 'entropic_pc', 'pc',
            'entropic_fci', 'fci', 'Knowledge', 'CausalGraph', 'Explanation', 'bootstrap', 'EdgeFrequencies',
-           'read_table', 'joint_table', 'inspect_data', 'Report', 'Note', 'Workbench', 'datasets', 'synthetic',
-           'metrics', 'studies']
+           'find_latents', 'Latents', 'read_table', 'joint_table', 'inspect_data', 'Report', 'Note', 'Workbench',
+           'datasets', 'synthetic', 'metrics', 'studies']
 
 # %% ../nbs/api.ipynb #c8ea0302
 import sys
@@ -40,6 +40,8 @@ if TYPE_CHECKING:
         entropy,
         mutual_information,
     )
+    from commonentropy.latents.finding import find_latents
+    from commonentropy.latents.result import Latents
     from commonentropy.latentsearch import Latent, Tradeoff, latent_search, tradeoff
     from commonentropy.sensitivity.estimate import EffectEstimate, estimate_effect
     from commonentropy.sensitivity.result import EffectBounds, effect_bounds
@@ -55,7 +57,7 @@ _all_ = [
     "infer_graph", "infer_link", "Verdict",
     "estimate_effect", "EffectEstimate", "effect_bounds", "EffectBounds", "Witness",
     "entropic_pc", "pc", "entropic_fci", "fci", "Knowledge", "CausalGraph", "Explanation",
-    "bootstrap", "EdgeFrequencies",
+    "bootstrap", "EdgeFrequencies", "find_latents", "Latents",
     "read_table", "joint_table", "inspect_data", "Report", "Note", "Workbench",
     "datasets", "synthetic", "metrics", "studies",
 ]  # fmt: skip
@@ -84,6 +86,8 @@ _MODULES = {
     "discovery.pipeline": "fci pc",
     "infergraph": "infer_graph",
     "information": "conditional_mutual_information entropy mutual_information",
+    "latents.finding": "find_latents",
+    "latents.result": "Latents",
     "latentsearch": "Latent Tradeoff latent_search tradeoff",
     "sensitivity.estimate": "EffectEstimate estimate_effect",
     "sensitivity.result": "EffectBounds effect_bounds",

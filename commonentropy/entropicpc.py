@@ -160,7 +160,7 @@ def search_then_score(method: SearchMethod, request: SearchOptions) -> Discovery
     else:
         oriented = orient_essential(collider_test(rule, skeleton, request), known)
     notices = notices_on_gaps(tester, links, rule.alpha)
-    return Discovery(skeleton, *oriented, notices, links=probabilities, arrows=graphs.arrows)
+    return Discovery(skeleton, *oriented, notices, links=probabilities, graphs=graphs, score=score)
 
 # %% ../nbs/07_entropicpc.ipynb #d3f72623
 @dataclass(frozen=True)

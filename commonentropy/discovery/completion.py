@@ -29,8 +29,7 @@ def with_rows_repeated(table: Features, ranking: Integers) -> Features:
     unit = max(1, table.weights.sum() / ROWS_WRITTEN_OUT)
     pieces = np.ceil(table.weights / unit).astype(int)
     rows = np.repeat(order, pieces[order])
-    codes, weights = [column[rows] for column in table.codes], (table.weights / pieces)[rows]
-    return replace(table, bins=table.bins[:, rows], codes=codes, weights=weights)
+    return table.take(rows, (table.weights / pieces)[rows])
 
 # %% ../../nbs/discovery/10_completion.ipynb #82672f55
 MATCHED_ON, CLEAR_DEPENDENCE = 10, 3.0

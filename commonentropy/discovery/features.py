@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/discovery/09_features.ipynb #d8b6137d
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,7 +59,7 @@ CELLS_AT_ONCE = 5_000_000  # of eight bytes each
 
 @dataclass(frozen=True)
 class Features:
-    "A table as the score reads it. All but the weights have an entry for each column."
+    "A table as the score reads it. All but the last two have an entry for each column."
 
     bins: NDArray[np.int16]  # the codes of its table of counts
     codes: Sequence[NDArray[np.int16]]  # the same, or for a number its rank
@@ -67,6 +67,7 @@ class Features:
     entropies: Sequence[Array]  # the nats that each straight feature holds
     evenness: Sequence[float]  # its entropy, over that of as many equally common values
     weights: Array
+    rows: Integers  # the row of the user's table that each came from
 
     @cached_property
     def starts(self) -> Integers:
@@ -83,9 +84,15 @@ class Features:
         counted = self.values if curved else self.entropies
         return np.array([self.starts[i] + k for i in columns for k in range(len(counted[i]))], int)
 
-    def lines(self, columns: Sequence[int], rows: Integers | slice) -> Array:
-        "A line for each feature of these columns, with its value in these rows."
-        return np.vstack([self.values[i].take(self.codes[i][rows], axis=1) for i in columns])
+    def lines(self, columns: Sequence[int], rows: Integers | slice, curved: bool = True) -> Array:
+        "A line for each feature of these columns, or each straight one, in these rows."
+        values = {i: self.values[i][: None if curved else len(self.entropies[i])] for i in columns}
+        return np.vstack([values[i].take(self.codes[i][rows], axis=1) for i in columns])
+
+    def take(self, rows: Integers, weights: Array) -> "Features":
+        "These rows, with new weights."
+        bins, codes = self.bins[:, rows], [column[rows] for column in self.codes]
+        return replace(self, bins=bins, codes=codes, weights=weights, rows=self.rows[rows])
 
     @cached_property
     def covariance(self) -> Array:
@@ -117,4 +124,5 @@ def features_of(tester: Tester, own: Flags) -> Features:
         values.append(features if own[i] else features[:0])
         entropies.append(nats[: len(values[i])])
         evenness.append(entr(shares).sum() / np.log(max(int(np.count_nonzero(shares)), 2)))
-    return Features(tester.encoded.codes, ranked.codes, values, entropies, evenness, ranked.weights)
+    bins, rows = tester.encoded.codes, np.arange(len(ranked.weights))
+    return Features(bins, ranked.codes, values, entropies, evenness, ranked.weights, rows)

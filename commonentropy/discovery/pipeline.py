@@ -18,6 +18,7 @@ from ..data.report import Report, counted, option
 from .candidates import USUAL_ALPHA, IndependenceRule, Outcome
 from .hidden import orient_pag, second_search
 from .independence import Tester, TestLike
+from .orders import GraphSample
 from .orientation import COLLIDERS, Colliders, ColliderTest, orient_essential
 from commonentropy.discovery.repairs import (
     Corrected,
@@ -25,6 +26,7 @@ from commonentropy.discovery.repairs import (
     restore_cancelled,
     share_among_copies,
 )
+from .scores import Score
 from .skeleton import Search, Skeleton, find_skeleton
 from .tables import table_scores
 from .trust import trust_of
@@ -61,7 +63,8 @@ class Discovery(NamedTuple):
     notices: tuple[str, ...] = ()
     suspect: Set[NodePair] = frozenset()  # edges that missing values may have made
     links: Array | None = None  # the probability of each, if a score has decided
-    arrows: Array | None = None
+    graphs: GraphSample | None = None  # those that it drew
+    score: Score | None = None
 
 
 class SearchMethod(NamedTuple):
@@ -167,8 +170,8 @@ def firm_arrows(tester: Tester, found: Discovery, known: Constraints, evidence: 
         for x, y in evidence.conflicts:
             heads[x, y] = heads[y, x] = False
         return heads
-    if (arrows := found.arrows) is None:
-        arrows = arrow_probabilities(tester, found.skeleton, known)
+    drawn = found.graphs
+    arrows = drawn.arrows if drawn else arrow_probabilities(tester, found.skeleton, known)
     return heads & ~heads.T & (arrows >= FIRM_SHARE)
 
 

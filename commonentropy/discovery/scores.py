@@ -105,6 +105,7 @@ class Score:
         self.table, self.log_odds = completed(recorded, columns), log_odds
         self.design_effects = design_effects(tester.encoded, recorded)
         self.covariance, self.numeric = self.table.covariance, self.table.numeric
+        self.states = tester.encoded.states
         self.scored: dict[tuple[int, ...], Array] = {}
 
     def __call__(self, child: int, candidates: list[int]) -> Array:
@@ -117,15 +118,15 @@ class Score:
 MOST_BINNED, CURVED_MISFIT = 3, 0.03
 
 
-def family_scores(score: Score, child: int, candidates: list[int]) -> Array:
-    "For each set of candidates: the best model's gain, less its cost, plus the log prior."
+def model_scores(score: Score, child: int, candidates: list[int]) -> tuple[Array, Array]:
+    "For each model and set of candidates: its gain, and that less its cost plus the log prior."
     table, columns, members = score.table, [*candidates, child], subsets(len(candidates))
     effects = score.design_effects[candidates, child]
     log_prior = members @ (effects * score.log_odds[candidates, child])
     design_effect = (members * effects).max(axis=1).clip(1)
 
     n_binned = (members & score.numeric[candidates]).sum(axis=1) + score.numeric[child]
-    family = family_of(table.bins[columns], score.tester.encoded.states[columns], table.weights)
+    family = family_of(table.bins[columns], score.states[columns], table.weights)
     models = [
         regression_model(table, child, candidates, curved=False),
         regression_model(table, child, candidates, curved=True),
@@ -135,4 +136,10 @@ def family_scores(score: Score, child: int, candidates: list[int]) -> Array:
 
     n_unproposed = (members & ~score.proposed[candidates, child]).sum(axis=1)
     misfit = CURVED_MISFIT * table.weights.sum() * n_unproposed * score.numeric[child]
-    return np.asarray(np.max([straight, curved - misfit, counted - misfit], axis=0) + log_prior)
+    scores = np.array([straight, curved - misfit, counted - misfit]) + log_prior
+    return np.array([gain for gain, _ in models]), scores
+
+
+def family_scores(score: Score, child: int, candidates: list[int]) -> Array:
+    "For each set of candidates, the score of its best model."
+    return np.asarray(model_scores(score, child, candidates)[1].max(axis=0))

@@ -222,6 +222,7 @@ class Ordering(NamedTuple):
 
     faint: Collection[NodePair] = ()
     past: Mapping[int, Lag] = {}
+    hidden: Collection[int] = ()  # the causes that nobody observed
 
 
 ALL_GIVEN = Ordering()
@@ -287,11 +288,18 @@ def folded(
     return Picture(texts, len(box), shown, laid_out)
 
 # %% ../../nbs/display/04_drawing.ipynb #f4409635
-def draw_box(ax: Axes, layout: Layout, node: int, fill: str) -> None:
-    "Draw the box of a node."
+HIDDEN_FILL = "#fdf0c4"
+
+
+def draw_box(ax: Axes, layout: Layout, node: int, fill: str, hidden: bool) -> None:
+    "Draw the box of a node. That of a hidden cause is round, with a dashed rim."
     (x, y), (width, height) = layout.centres[node], layout.sizes[node]
-    corner, shape = (x - width / 2, y - height / 2), "round,pad=0,rounding_size=4"
-    ax.add_artist(FancyBboxPatch(corner, width, height, shape, fc=fill, ec="0.55"))
+    corner = (x - width / 2, y - height / 2)
+    shape = f"round,pad=0,rounding_size={height / 2 if hidden else 4}"
+    box = FancyBboxPatch(corner, width, height, shape, fc=fill, ec="0.55")
+    if hidden:
+        box.set(fc=HIDDEN_FILL, ec=INK, ls="--")
+    ax.add_artist(box)
 
 
 def edge_styles(
@@ -322,13 +330,15 @@ def draw_graph(
     key = {**(ORDER_KEY if has_faint else {}), **(key or {})}
     if order.past:
         caption = [*caption, f"{OWN_PAST}: the lags at which a column follows its own past."]
+    if order.hidden:
+        caption = [*caption, "Round and dashed: a hidden cause that fits the data."]
     font = font_for(picture.texts)
     sizes = np.array([box_size(text, font) for text in picture.texts])
     layout = layout_for(sizes, picture.layout_edges, room)
     ax, texts, lines = canvas(ax, layout.extent, room, size_of_key(key, caption)), [], []
     for node, (text, (x, y)) in enumerate(zip(picture.texts, layout.centres, strict=True)):
         if node < picture.n_boxes:
-            draw_box(ax, layout, node, (fills or {}).get(node, PAPER))
+            draw_box(ax, layout, node, (fills or {}).get(node, PAPER), node in order.hidden)
         texts.append(ax.text(x, y, text, font=font, color=INK, ha="center", va="center"))
         texts[-1].set(in_layout=False, linespacing=1.2)
     for (a, b, kind), style in picture.styles.items():

@@ -22,7 +22,15 @@ from numpy.typing import NDArray
 from ..data.binning import BinningRule
 from ..data.codes import Data, Encoded
 from ..data.lags import ENCODING_OPTIONS, encode_rows
-from ..data.report import Note, Report, counted, find_column, option, summary_lines
+from commonentropy.data.report import (
+    Note,
+    Report,
+    counted,
+    find_column,
+    listed,
+    option,
+    summary_lines,
+)
 from ..directions import OrderQuestion, best_question, question_text
 from ..display.text import html_summary, html_table, save_csv
 from ..files.reading import read_if_path
@@ -138,6 +146,7 @@ def open_pairs(graph: CausalGraph) -> list[tuple[Hashable, Hashable]]:
         (graph.nodes[a], graph.nodes[b])
         for a, b, kind, _, _ in strongest_first(graph)
         if not (known.directs(a, b) or known.directs(b, a) or (by_hand and ">" in kind))
+        and graph._hidden.isdisjoint((a, b))
     ]
 
 
@@ -211,7 +220,7 @@ def new_colliders(dag: nx.DiGraph[Hashable]) -> list[tuple[Hashable, Hashable, H
     ]
 
 # %% ../../nbs/graphs/08_causalgraph.ipynb #0b6e5b6a
-FORMAT, VERSION = "commonentropy.CausalGraph", 4
+FORMAT, VERSION = "commonentropy.CausalGraph", 5
 
 
 def dump_graph(graph: CausalGraph) -> str:
@@ -232,6 +241,7 @@ def dump_graph(graph: CausalGraph) -> str:
         "sinks": [dump_name(name) for name in graph.knowledge.sinks],
         "before": [list(map(dump_name, pair)) for pair in graph.knowledge.before],
         "lagged": [[node, *lag] for node, lag in graph._past.items()],
+        "hidden": sorted(graph._hidden),
         "report": [[note.kind, dump_name(note.column), note.message] for note in graph.report],
         "search_notices": graph._search_notices,
         "evidence": dump_evidence(graph._evidence),
@@ -258,7 +268,13 @@ def graph_from_stored(stored: Json) -> CausalGraph:
     found = tuple(stored["search_notices"]), load_evidence(stored["evidence"])
     probabilities = load_probabilities(stored.get("probabilities"), len(nodes))
     past = load_past(stored.get("lagged", []), len(nodes))
-    return CausalGraph(nodes, links, *how, Report(tuple(notes)), *found, probabilities, _past=past)
+    hidden = frozenset(stored.get("hidden", []))
+    if hidden != set(range(len(nodes) - len(hidden), len(nodes))):
+        raise ValueError("the hidden causes are not the last nodes")
+    report = Report(tuple(notes))
+    return CausalGraph(
+        nodes, links, *how, report, *found, probabilities, _past=past, _hidden=hidden
+    )
 
 # %% ../../nbs/graphs/08_causalgraph.ipynb #8c067040
 def style_of(trust: Trust, strongest: float) -> Style:
@@ -292,7 +308,10 @@ def default_min_strength(graph: CausalGraph) -> float:
     own_past = {(column, node) for node, (column, _) in graph._past.items()}  # these need no line
     trusts = (trust for pair, trust in graph._evidence.trust.items() if pair not in own_past)
     strengths = [trust.strength or 0.0 for trust in trusts]
-    return least_strength_drawn(strengths, len(graph.nodes) - len(graph._past))
+    n_columns = len(graph.nodes) - len(graph._past) - len(graph._hidden)
+    if graph._hidden:  # one edge for each column shows which cause it belongs to
+        return least_strength_drawn(strengths, n_columns, per_node=1)
+    return least_strength_drawn(strengths, n_columns)
 
 
 def links_drawn(graph: CausalGraph, min_strength: float) -> list[Link]:
@@ -325,7 +344,8 @@ def ordering_of(graph: CausalGraph, names: Sequence[Hashable]) -> Ordering:
     suggested = [link for link in graph.links if is_suggested(graph, link)]
     faint = {(a, b) for a, b, _ in numbered(only_links(graph, undirected + suggested), names)}
     lagged = graph.lagged.items()
-    return Ordering(faint, {names.index(n): (names.index(of), lag) for n, (of, lag) in lagged})
+    past = {names.index(n): (names.index(of), lag) for n, (of, lag) in lagged}
+    return Ordering(faint, past, [names.index(name) for name in graph.hidden])
 
 
 def only_links(graph: CausalGraph, links: Iterable[Link]) -> CausalGraph:
@@ -396,10 +416,31 @@ def title_of(graph: CausalGraph) -> str:
     return f"{graph.method}: {sizes}{rows}"
 
 
+def density_hint(graph: CausalGraph) -> list[str]:
+    "If four columns of a learned graph are all linked to each other, the advice to seek a cause."
+    if graph.n_samples is None or graph._hidden or graph._past:
+        return []
+    linked, copies = graph._marks > 0, {note.column for note in graph.report if note.kind == "copy"}
+    linked[[node in copies for node in graph.nodes]] = False
+    linked &= linked.T
+    for a, b, *_ in strongest_first(graph):
+        common = np.flatnonzero(linked[a] & linked[b])
+        for c, d in common[np.argwhere(linked[np.ix_(common, common)])]:
+            names = listed(sorted((graph.nodes[i] for i in (a, b, c, d)), key=name_order))
+            tool = option("find_latents").removesuffix("=")
+            advice = f"a hidden cause may explain that, and {tool} looks for one"
+            return [f"dense: {names} are all linked to each other; {advice}"]
+    return []
+
+
 def search_lines(graph: CausalGraph) -> list[str]:
     "The notices on the search and on the knowledge that it was given."
     hidden = "selection_bias" in graph.settings  # only FCI has this setting
-    return [*graph._search_notices, *knowledge_notices(graph.knowledge, hidden)]
+    return [
+        *graph._search_notices,
+        *knowledge_notices(graph.knowledge, hidden),
+        *density_hint(graph),
+    ]
 
 
 def notice_lines(graph: CausalGraph) -> list[str]:
@@ -437,8 +478,16 @@ def table_for(graph: CausalGraph, data: Data | None, options: dict[str, Any]) ->
     return encode_rows(read_if_path(data), **encoding)
 
 
+def observed_part(graph: CausalGraph) -> CausalGraph:
+    "The graph without its hidden causes, which are its last nodes."
+    links = tuple(link for link in graph.links if graph._hidden.isdisjoint(link[:2]))
+    nodes = graph.nodes[: len(graph.nodes) - len(graph._hidden)]
+    return replace(graph, nodes=nodes, _links=links, _hidden=frozenset())
+
+
 def adjustment_in(graph: CausalGraph, treatment: Hashable, outcome: Hashable) -> Precedence:
     "Where the columns stand, for the effect of the treatment on the outcome."
+    graph = observed_part(graph)
     known, links = graph._known, strongest_first(graph)
     if graph.n_samples is None:
         drawn = {(link.a, link.b) for link in links if link.kind == "-->"}
@@ -491,6 +540,7 @@ class CausalGraph:
     _data: Encoded | None = field(default=None, compare=False)
     _learn_again: Callable[..., CausalGraph] | None = field(default=None, compare=False)
     _past: Mapping[int, Lag] = field(default_factory=dict, hash=False)
+    _hidden: frozenset[int] = frozenset()
 
     @staticmethod
     def from_edges(
@@ -525,7 +575,7 @@ class CausalGraph:
             ) from None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise ValueError("This is not a saved graph: give a file that to_json wrote.")
-        if (version := stored.get("version")) not in (1, 2, 3, VERSION):
+        if (version := stored.get("version")) not in (1, 2, 3, 4, VERSION):
             raise ValueError(f"The graph has format version {version!r}: upgrade commonentropy.")
         try:
             return graph_from_stored(stored)
@@ -541,6 +591,11 @@ class CausalGraph:
     def lagged(self) -> dict[Hashable, tuple[Hashable, int]]:
         "For each node of a series such as 'x[t-2]', its column and its lag: ('x', 2)."
         return {self.nodes[i]: (self.nodes[of], lag) for i, (of, lag) in self._past.items()}
+
+    @property
+    def hidden(self) -> tuple[Hashable, ...]:
+        "The nodes that are no columns, but hidden causes that `find_latents` found."
+        return tuple(self.nodes[i] for i in sorted(self._hidden))
 
     @cached_property
     def _known(self) -> Constraints:
@@ -639,7 +694,7 @@ class CausalGraph:
         from commonentropy.verdicts.link import hidden_causes
 
         table = table_for(self, data, options)
-        return hidden_causes(self, table, **options)
+        return hidden_causes(observed_part(self), table, **options)
 
     def effect(
         self,
@@ -672,6 +727,7 @@ class CausalGraph:
 
         result: nx.DiGraph[Hashable] = nx.DiGraph()
         result.add_nodes_from(self.nodes)
+        result.add_nodes_from(self.hidden, observed="no")
         for arc in arcs_of(self):
             result.add_edge(self.nodes[arc.a], self.nodes[arc.b], **attributes_of(self, arc))
         return result
@@ -691,8 +747,8 @@ class CausalGraph:
         """One DAG that fits the graph, as DoWhy and pgmpy take it.
 
         `dag.graph["chosen"]` lists the arcs whose direction the graph left open, and
-        `dag.graph["hidden"]` the nodes added for hidden causes. `dag.graph["new_colliders"]` is
-        empty unless no DAG has exactly the graph's colliders.
+        `dag.graph["hidden"]` the hidden causes, which pgmpy takes as `latents`.
+        `dag.graph["new_colliders"]` is empty unless no DAG has exactly the graph's colliders.
         """
         import networkx as nx
 
@@ -705,6 +761,7 @@ class CausalGraph:
         rank = {names[node]: place for place, node in enumerate(order)}
         dag: nx.DiGraph[Hashable] = nx.DiGraph(chosen=[], hidden=[])
         dag.add_nodes_from(self.nodes)
+        dag.add_nodes_from(self.hidden, observed="no")
         for link in self.links:
             a, b = self.nodes[link.a], self.nodes[link.b]
             about = attributes_of(self, link)
@@ -718,16 +775,18 @@ class CausalGraph:
             dag.add_edges_from(arcs, chosen=chosen, **about)
             dag.graph["chosen"] += arcs if chosen else []
         dag.graph["new_colliders"] = new_colliders(dag)
+        dag.graph["hidden"] += self.hidden
         return dag
 
     def to_dot(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
         "The graph in Graphviz's DOT language, also saved if a path is given."
         edges, trusts = numbered(self, self.nodes), [edge_trust(self, k) for k in self.links]
-        return save_if_asked(dot_text(self.nodes, edges, trusts), path, overwrite)
+        return save_if_asked(dot_text(self.nodes, edges, trusts, self._hidden), path, overwrite)
 
     def to_dagitty(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
         "The graph as text for dagitty, also saved if a path is given."
-        return save_if_asked(dagitty_text(self.nodes, numbered(self, self.nodes)), path, overwrite)
+        text = dagitty_text(self.nodes, numbered(self, self.nodes), self._hidden)
+        return save_if_asked(text, path, overwrite)
 
     def to_json(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
         "The whole graph, evidence included, as JSON text, also saved if a path is given."

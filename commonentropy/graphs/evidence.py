@@ -59,9 +59,11 @@ def line_width(strength: float, strongest: float) -> float:
 EDGES_PER_NODE, EDGES_THAT_ALWAYS_FIT = 1.5, 24
 
 
-def least_strength_drawn(strengths: Sequence[float], n_nodes: int) -> float:
+def least_strength_drawn(
+    strengths: Sequence[float], n_nodes: int, per_node: float = EDGES_PER_NODE
+) -> float:
     "The strength from which edges are drawn by default; zero if there is room for all."
-    room = max(math.ceil(EDGES_PER_NODE * n_nodes), EDGES_THAT_ALWAYS_FIT)
+    room = max(math.ceil(per_node * n_nodes), EDGES_THAT_ALWAYS_FIT)
     return 0.0 if len(strengths) <= room else sorted(strengths)[-room]
 
 # %% ../../nbs/graphs/05_evidence.ipynb #fdfed2bc

@@ -9,7 +9,7 @@ __all__ = []
 import datetime as dt
 import math
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from decimal import Decimal
 from typing import Any, TypeAlias, get_args
 
@@ -160,7 +160,12 @@ def dot_attributes(kind: str, trust: Trust, strongest: float) -> str:
     return ", ".join(f"{key}={value}" for key, value in attributes.items())
 
 # %% ../../nbs/graphs/06_formats.ipynb #4e815f52
-def dot_text(names: Sequence[Hashable], edges: Sequence[Edge], trusts: Sequence[Trust]) -> str:
+def dot_text(
+    names: Sequence[Hashable],
+    edges: Sequence[Edge],
+    trusts: Sequence[Trust],
+    hidden: Collection[int] = (),
+) -> str:
     "A graph in the DOT language."
     ids, strongest = identifiers(names), max((trust.strength or 0 for trust in trusts), default=0)
     lines = ["node [shape=box, style=rounded];", "edge [dir=both];"]
@@ -168,6 +173,7 @@ def dot_text(names: Sequence[Hashable], edges: Sequence[Edge], trusts: Sequence[
         lines.append(
             f"{node};" if node == dot_string(name) else f"{node} [label={dot_string(name)}];"
         )
+    lines += [f"{ids[i]} [shape=ellipse, style=dashed, observed=no];" for i in sorted(hidden)]
     for (a, b, kind), trust in zip(edges, trusts, strict=True):
         lines.append(f"{ids[a]} -> {ids[b]} [{dot_attributes(kind, trust, strongest)}];")
     return "digraph {\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
@@ -176,11 +182,14 @@ def dot_text(names: Sequence[Hashable], edges: Sequence[Edge], trusts: Sequence[
 DAGITTY_EDGES = {"-->": "->", "---": "--", "<->": "<->", "o->": "@->", "o-o": "@-@", "--o": "--@"}
 
 
-def dagitty_text(names: Sequence[Hashable], edges: Sequence[Edge]) -> str:
+def dagitty_text(
+    names: Sequence[Hashable], edges: Sequence[Edge], hidden: Collection[int] = ()
+) -> str:
     "A graph in dagitty's language."
     ids, kinds = identifiers(names), {kind for _, _, kind in edges}
     sort = "pag" if any("o" in kind for kind in kinds) else "pdag" if "---" in kinds else "dag"
-    lines = [*ids, *(f"{ids[a]} {DAGITTY_EDGES[kind]} {ids[b]}" for a, b, kind in edges)]
+    nodes = [f"{node} [latent]" if i in hidden else node for i, node in enumerate(ids)]
+    lines = [*nodes, *(f"{ids[a]} {DAGITTY_EDGES[kind]} {ids[b]}" for a, b, kind in edges)]
     return "\n".join([f"{sort} {{", *lines, "}\n"])
 
 
