@@ -75,6 +75,8 @@ from .graphs.evidence import direction_word
 from .graphs.knowledge import Knowledge
 from .kernels.compiling import compiling_ahead
 from .kernels.updates import advance
+from .latents.finding import find_latents
+from .latents.result import Latents, finding_lines, profile_text
 from .parallel import SECONDS_BEFORE_BAR
 from .saving import check_new_file, save_bytes
 from .sensitivity.benchmarks import overturn_line
@@ -179,6 +181,7 @@ def add_question_options(parser: Parser) -> None:
     add = group.add_argument
     judge = f"strongest edges to judge (default: {VERDICTS})"
     add("--verdicts", type=int, default=VERDICTS, metavar="N", help=judge)
+    add("--find-latents", action="store_true", help="seek and draw causes of 4 or more columns")
     add("--explain", nargs=2, action="append", default=[], metavar="NAME", help="a pair, in full")
     add(
         "--effect",
@@ -355,17 +358,20 @@ class Findings(NamedTuple):
     verdicts: list[Verdict]
     effects: list[EffectEstimate | EffectBounds]
     code: str
+    latents: Latents | None
 
 
 def save(found: Findings, path: Path, given: argparse.Namespace) -> None:
     "Write one file, in the format that its ending names."
-    ending = path.suffix.lower()
+    ending, drawn = path.suffix.lower(), found.analysis
+    if found.latents is not None and found.latents.children:
+        drawn = Analysis(drawn.table, found.latents.graph)
     if ending in WRITERS:
-        WRITERS[ending](found.analysis, path, overwrite=given.overwrite)
+        WRITERS[ending](drawn, path, overwrite=given.overwrite)
     elif ending in PICTURES:
         from commonentropy.display.plots import save_figure
 
-        save_figure(found.analysis.plot(given.min_strength), path, overwrite=given.overwrite)
+        save_figure(drawn.plot(given.min_strength), path, overwrite=given.overwrite)
     else:
         title = Path(given.file).name if given.file else ADULT_TITLE
         page = report_page(**found._asdict(), title=title, min_strength=given.min_strength)
@@ -514,6 +520,8 @@ def check_arguments(given: argparse.Namespace) -> None:
         raise ValueError("--no-graph leaves nothing to do: add --effect or --explain.")
     if given.no_graph and (given.output or given.method == "paper"):
         raise ValueError("--output and --method paper need the graph: leave out --no-graph.")
+    if given.find_latents and (given.no_graph or given.time or given.lags):
+        raise ValueError("--find-latents does not go with --no-graph, --time or --lags.")
     for a, b in given.explain:
         if a == b:
             raise ValueError(f"--explain names {a!r} twice: give two different columns.")
@@ -611,6 +619,19 @@ def show_graph_and_verdicts(
         show_verdicts(strongest)
     return analysis, strongest + asked
 
+# %% ../nbs/main.ipynb #5c4009ce
+def show_latents(table: Encoded, knowledge: Knowledge, given: argparse.Namespace) -> Latents:
+    "Print and return the hidden causes."
+    progress = False if given.quiet else None
+    with announced_if_slow("Still seeking hidden causes.", given):
+        latents = find_latents(
+            table, knowledge=knowledge, rng=given.seed, n_jobs=given.jobs, progress=progress
+        )
+    say("Which hidden causes fit?", finding_lines(latents))
+    for name in latents.children:
+        say(f"The states of {name}", profile_text(latents, name), wrap=False)
+    return latents
+
 # %% ../nbs/main.ipynb #76b94ff0
 def run(given: argparse.Namespace) -> None:
     "Do the job, having checked all that can be checked before the search."
@@ -641,7 +662,8 @@ def run(given: argparse.Namespace) -> None:
         analysis, verdicts = show_graph_and_verdicts(table, search, given)
     effects = show_effects(table, analysis.graph, given, effects)
     code = python_lines(given.file or ADULT, columns, options, **search)
-    found = Findings(analysis, verdicts + asked, effects, code)
+    latents = show_latents(table, knowledge, given) if given.find_latents else None
+    found = Findings(analysis, verdicts + asked, effects, code, latents)
     if given.story:
         tell_story(found)
     for path in paths:

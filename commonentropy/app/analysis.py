@@ -15,6 +15,7 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.codes import Encoded
@@ -134,8 +135,11 @@ class Analysis:
         trust = edges_with_trust(self.graph)
         ends = list(zip(trust.source, trust.target, trust.kind, strict=True))
         edges = trust[["source", "kind", "target", "p_value", "rows"]]
-        place = self.table.names.index
-        bits = [self.table.pair_information(place(a), place(b)) for a, b, _ in ends]
+        place, hidden = self.table.names.index, set(self.graph.hidden)
+        bits = [
+            np.nan if hidden & {a, b} else self.table.pair_information(place(a), place(b))
+            for a, b, _ in ends
+        ]
         edges = edges.assign(bits=bits)
         if self.shares is not None:
             edges["linked"] = [self.shares.frequency(a, b) for a, b, _ in ends]

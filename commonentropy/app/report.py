@@ -16,6 +16,7 @@ from ..data.report import Report, by_urgency, counted, summary_lines
 from ..display.text import Html, collapsible, html_table, joined, static_text, tag
 from ..graphs.causalgraph import key_line, knowledge_hint, search_lines, title_of
 from ..graphs.evidence import direction_word
+from ..latents.result import Latents, findings_html
 from ..sensitivity.estimate import EffectEstimate, overlap_picture
 from ..sensitivity.result import EffectBounds
 from ..verdicts.verdict import Verdict, verdict_lines
@@ -187,6 +188,7 @@ def report_page(
     code: str = "",
     verdicts: Sequence[Verdict] | None = None,
     effects: Sequence[EffectEstimate | EffectBounds] = (),
+    latents: Latents | None = None,
     min_strength: float | None = None,
 ) -> str:
     "The whole analysis as one HTML page. By default the strongest edges get verdicts."
@@ -194,6 +196,7 @@ def report_page(
     sections = {
         "How the data were read": data_section(analysis),
         "What is linked?": graph_section(analysis, min_strength),
+        "Which hidden causes fit?": "" if latents is None else findings_html(latents),
         "Could a hidden cause explain it?": verdict_section(verdicts) if verdicts else "",
         "How large is the effect?": joined(effect_section(effect, notes) for effect in effects),
         "What is assumed": bullets(assumptions(analysis, bool(verdicts))),

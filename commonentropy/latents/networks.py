@@ -99,7 +99,7 @@ def best_network(score: Score, graphs: GraphSample) -> Network:
     candidates = [ranking[allowed[ranking]].tolist() for allowed in ((graphs.bits > 0) & own).T]
     arrows = [(a, b, "-->") for a, b in np.argwhere((graphs.best & own)[np.ix_(ranking, ranking)])]
     order = ranking[causal_order(arrows, np.zeros_like(own))]
-    return climb(score, candidates, np.argsort(order) * 1.0, ranking.tolist())
+    return climb(score, candidates, np.argsort(order).astype(float), ranking.tolist())
 
 # %% ../../nbs/latents/03_networks.ipynb #e478a145
 LOCAL_CANDIDATES, NEW_PARENTS = 6, 2

@@ -63,8 +63,13 @@ def value_text(line: ProfileLine, value: float) -> str:
     "A share as a percentage, and a mean with the digits that tell the states apart."
     if line.measure.startswith("share"):
         return f"{value:.0%}"
-    decimals = 1 - int(np.floor(np.log10(np.ptp(line.values) or 1)))
+    decimals = 1 - round(np.log10(np.ptp(line.values) / 2 or 1))
     return f"{value:,.{max(decimals, 0)}f}"
+
+
+def line_name(line: ProfileLine) -> str:
+    "The column, with the value whose share is given."
+    return f"{line.column}: {line.measure.removeprefix('share of ')}".removesuffix(": mean")
 
 
 def draw_profile(ax: Axes, title: str, shares: Array, lines: Sequence[ProfileLine]) -> None:
@@ -78,8 +83,7 @@ def draw_profile(ax: Axes, title: str, shares: Array, lines: Sequence[ProfileLin
         ink = "white" if abs(departure) > 0.7 * FULL_COLOUR else "black"
         text = value_text(lines[row], float(lines[row].values[state]))
         ax.text(state, row, text, ha="center", va="center", color=ink, fontsize=9)
-    names = [f"{line.column}: {line.measure}".removesuffix(": mean") for line in lines]
-    names = [label(shortened(name.replace("share of ", ""), LONGEST_LABEL)) for name in names]
+    names = [label(shortened(line_name(line), LONGEST_LABEL)) for line in lines]
     ax.set_yticks(range(len(lines)), names, fontfamily=font_for(names).get_family())
     ax.set_xticks(range(len(shares)), [f"{i}\n{share:.0%}" for i, share in enumerate(shares, 1)])
     ax.set(title=label(title), xlabel="state, and its share of the rows")

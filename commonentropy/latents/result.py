@@ -18,7 +18,14 @@ from ..data.codes import Encoded
 from ..data.report import counted, listed
 from ..display.text import Html, html_summary, joined, tag
 from ..graphs.causalgraph import CausalGraph, notice_lines, observed_part
-from .profiles import LONGEST_LABEL, ProfileLine, draw_profile, lines_of_column
+from commonentropy.latents.profiles import (
+    LONGEST_LABEL,
+    ProfileLine,
+    draw_profile,
+    line_name,
+    lines_of_column,
+    value_text,
+)
 from ..validation import Array
 
 if TYPE_CHECKING:
@@ -57,7 +64,7 @@ def finding_lines(latents: Latents) -> list[str]:
     return [*lines, NO_PROOF]
 
 # %% ../../nbs/latents/06_result.ipynb #eb37a0d0
-LINES_DRAWN, PANELS_ABREAST = 10, 3
+LINES_SHOWN = 10
 
 
 def shares_of(latents: Latents, name: str) -> Array:
@@ -72,21 +79,39 @@ def profile_of(latents: Latents, name: str) -> list[ProfileLine]:
     return [line for column in columns for line in lines_of_column(table, q, column)]
 
 
+def telling_lines(latents: Latents, name: str) -> list[ProfileLine]:
+    "The lines that differ most between the states, in the table's order."
+    lines = profile_of(latents, name)
+    spread = np.array([np.ptp(line.departures) for line in lines])
+    return [lines[i] for i in np.sort(np.argsort(-spread)[:LINES_SHOWN])]
+
+
+def profile_text(latents: Latents, name: str) -> list[str]:
+    "The profile with its figures first, where they line up whatever the names."
+    rows = [([f"{share:.0%}" for share in shares_of(latents, name)], "of the rows")]
+    for line in telling_lines(latents, name):
+        rows.append(([value_text(line, value) for value in line.values], line_name(line)))
+    width = max(len(cell) for cells, _ in rows for cell in cells)
+    return ["  ".join([*(cell.rjust(width) for cell in cells), what]) for cells, what in rows]
+
+# %% ../../nbs/latents/06_result.ipynb #ceeb4296
+PAGE_WIDTH = 11.5
+
+
 def plot_profiles(latents: Latents) -> Figure:
     from commonentropy.display.plots import panels
 
-    profiles = {name: profile_of(latents, name) for name in latents.children}
-    letters = max(len(f"{line.column}{line.measure}") for ls in profiles.values() for line in ls)
-    abreast = min(len(profiles), PANELS_ABREAST if letters < 20 else 2)
-    width = 0.6 * max(latents.states.values()) + 0.075 * min(letters, LONGEST_LABEL) + 0.6
-    height = 0.27 * min(max(map(len, profiles.values())), LINES_DRAWN) + 1.2
+    profiles = {name: telling_lines(latents, name) for name in latents.children}
+    letters = max(len(line_name(line)) for lines in profiles.values() for line in lines)
+    width = 0.55 * max(*latents.states.values(), 4) + 0.075 * min(letters, LONGEST_LABEL) + 0.6
+    height = 0.27 * max(map(len, profiles.values())) + 1.2
+    abreast = min(len(profiles), max(int(PAGE_WIDTH // width), 1))
     down = math.ceil(len(profiles) / abreast)
     figure, all_axes = panels(down, abreast, size=(abreast * width, down * height))
     for ax, (name, lines) in zip(all_axes, profiles.items(), strict=False):
-        spread = np.array([np.ptp(line.departures) for line in lines])
-        shown = np.sort(np.argsort(-spread)[:LINES_DRAWN])
-        title = name if len(shown) == len(lines) else f"{name} ({len(shown)} of {len(lines)} lines)"
-        draw_profile(ax, title, shares_of(latents, name), [lines[i] for i in shown])
+        n_columns, n_shown = len(latents.children[name]), len({line.column for line in lines})
+        title = name if n_shown == n_columns else f"{name} ({n_shown} of {n_columns} columns)"
+        draw_profile(ax, title, shares_of(latents, name), lines)
     for ax in all_axes[len(profiles) :]:
         ax.remove()
     return figure

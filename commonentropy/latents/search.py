@@ -61,7 +61,8 @@ def first_guess(
     columns = list(table.bins[group][:, examples].astype(np.int64))
     given = kinds_of_rows(table, held)[0][examples]
     weights = code_counts(kinds, len(examples), table.weights)
-    return latent_classes(columns, weights, given, states, rng)[:, kinds]
+    q = latent_classes(columns, weights, given, states, rng)
+    return without_empty_states(q, weights)[:, kinds]
 
 # %% ../../nbs/latents/04_search.ipynb #3097ed9c
 LEAST_GAIN, MOST_SETTLED = 10.0, 0.9
@@ -101,29 +102,26 @@ def is_credible(cause: Cause, without: Network, claimed: Array) -> bool:
 STRUCTURAL_ROUNDS, LEAST_PROGRESS = 6, 2.0
 
 
-def gain_over(without: Network, network: Network, q: Array) -> float:
-    "The nats by which a network with one more hidden cause beats the network without it."
-    node = len(without.parents)
+def total_score(network: Network, node: int, q: Array) -> float:
+    "The score of a network in which this cause is summed over, and any other is a drawn column."
     families = network.families(node)
-    changed = [c for c in range(node) if network.parents[c] != without.parents[c]]
-    new = sum(network.family_score(child) for child in changed if child not in families)
-    old = sum(map(without.family_score, changed))
-    return cause_balance(network.score, node, q, families) + new - old
+    others = (child for child in range(len(network.parents)) if child not in families)
+    return cause_balance(network.score, node, q, families) + sum(map(network.family_score, others))
 
 
-def attempt(without: Network, group: list[int], q: Array) -> Cause:
+def attempt(start: Network, node: int, group: list[int], q: Array, to_beat: float) -> Cause:
     "The best cause that can be reached from a first guess. The score has its priors already."
-    node, network, best = len(without.parents), without, Cause(-np.inf, q, without)
+    network, best = start, Cause(-np.inf, q, start)
     for rounds_left in reversed(range(STRUCTURAL_ROUNDS)):
         network = network._replace(score=drawn_score(network.score, node, q, group))
-        network = relearned(network, without, node, group)
+        network = relearned(network, start, node, group)
         group, n_children = network.neighbours(node), len(network.children(node))
         if len(network.observed(group)) < FEWEST_EFFECTS - 1 or n_children < 2:
             break
         q = fitted_chances(network.score, node, q, network.families(node))
         if len(q) < 2:
             break
-        cause = Cause(gain_over(without, network, q), q, network)
+        cause = Cause(total_score(network, node, q) - to_beat, q, network)
         progress = cause.gain - best.gain
         best = cause if progress > 0 else best
         if progress < LEAST_PROGRESS or (rounds_left and cause.gain + rounds_left * progress < 0):
@@ -138,14 +136,16 @@ def causes_tried(
     without: Network, group: list[int], claimed: Array, rng: np.random.Generator
 ) -> Iterator[Cause]:
     "The result of each attempt at a cause of this group."
-    table = without.score.table
+    table, node = without.score.table, len(without.parents)
+    to_beat = sum(map(without.family_score, range(node)))
     for held in columns_to_hold(without, group):
         effects, gains = [i for i in group if i not in held], []
         for states in STATES_TRIED[:2] if held else STATES_TRIED:
-            q = without_empty_states(first_guess(table, effects, held, states, rng), table.weights)
+            q = first_guess(table, effects, held, states, rng)
             n_own = sum(nats_told(table, q, i) > claimed[i] for i in effects)
-            promising = n_own >= FEWEST_EFFECTS - 1 and len(q) > 1
-            cause = attempt(without, effects, q) if promising else Cause(-np.inf, q, without)
+            cause = Cause(-np.inf, q, without)
+            if n_own >= FEWEST_EFFECTS - 1 and len(q) > 1:
+                cause = attempt(without, node, effects, q, to_beat)
             if cause.gain > 0 and not is_credible(cause, without, claimed):
                 cause = cause._replace(gain=0.0)
             yield cause
@@ -198,8 +198,9 @@ def refitted(network: Network, causes: Sequence[Cause]) -> tuple[Network, list[A
     first = len(network.parents) - len(causes)
     chances = {first + i: cause.q for i, cause in enumerate(causes)}
     for node in list(chances) * (REFITS if len(causes) > 1 else 0):
-        new = relearned(network, network, node, network.neighbours(node))
-        if len(new.observed(new.children(node))) >= FEWEST_EFFECTS - 1:
-            chances[node] = fitted_chances(new.score, node, chances[node], new.families(node))
-            network = with_draw(new, node, chances[node])
+        if group := network.observed(network.neighbours(node)):
+            to_beat = total_score(network, node, chances[node])
+            best = attempt(network, node, group, chances[node], to_beat)
+            if best.gain > 0:
+                chances[node], network = best.q, with_draw(best.network, node, best.q)
     return network, list(chances.values())

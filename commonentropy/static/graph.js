@@ -9,7 +9,8 @@ import { zoomView } from "./view.js";
 
 const slider = (text) => `<label><b>${text}</b>
   <input type="range" min="0" max="1" step="0.005" aria-label="${text}"> <output></output></label>`;
-const PAGE = `<div class="ce-toolbar"></div><div class="ce-questions"></div>
+const PAGE = `<div class="ce-toolbar"></div><div class="ce-findings"></div>
+  <div class="ce-questions"></div>
   <div class="ce-middle"><div class="ce-stage"><svg class="ce-canvas"></svg><div class="ce-zoom">
     <button aria-label="Zoom in">+</button><button aria-label="Zoom out">−</button>
     <button>Fit</button>
@@ -28,7 +29,7 @@ function render({ model, el }) {
   model.on("change:selected", () => {
     el.querySelector(".ce-inspector").scrollTop = 0;
   });
-  for (const part of ["toolbar", "questions", "inspector", "footer"])
+  for (const part of ["toolbar", "findings", "questions", "inspector", "footer"])
     showHtml(model, part, el.querySelector(`.ce-${part}`));
   sendCalls(model, el);
   wireSliders(model, sliders);

@@ -21,7 +21,7 @@ from traitlets import Dict, Float, List, Unicode
 from ..data.codes import Encoded
 from ..directions import OrderQuestion
 from ..display.plots import save_figure
-from ..display.text import Html, collapsible, joined, static_text, tag
+from ..display.text import Html, collapsible, joined, save_csv, static_text, tag
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
     default_min_strength,
@@ -35,6 +35,8 @@ from commonentropy.graphs.causalgraph import (
 from ..graphs.evidence import trust_text
 from ..graphs.formats import save_if_asked
 from ..graphs.knowledge import Knowledge, NamePair
+from ..latents.finding import find_latents
+from ..latents.result import Latents, findings_html
 from ..verdicts.link import edge_bound
 from commonentropy.widgets.canvas import (
     Point,
@@ -95,7 +97,21 @@ DOWNLOADS = {
     "graph.dagitty": "dagitty",
     "graph.dot": "DOT",
     "report.html": "Report",
+    "hidden-causes.json": "Graph with hidden causes (JSON)",
+    "hidden-causes.dagitty": "The same for dagitty",
+    "hidden-states.csv": "Each row's states (CSV)",
 }
+
+
+def latent_writers(latents: Latents | None) -> dict[str, Callable[[Path], object]]:
+    "The files of the hidden causes, if any were found."
+    if latents is None or not latents.children:
+        return {}
+    return {
+        "hidden-causes.json": latents.graph.to_json,
+        "hidden-causes.dagitty": latents.graph.to_dagitty,
+        "hidden-states.csv": lambda path: save_csv(latents.labels, path),
+    }
 
 
 def file_writers(view: GraphWidget) -> dict[str, Callable[[Path], object]]:
@@ -111,7 +127,8 @@ def file_writers(view: GraphWidget) -> dict[str, Callable[[Path], object]]:
     def save_report(path: Path) -> None:
         assert report is not None
         effects = [] if view.pair is None else view.pair.effects(view.max_entropy)
-        save_if_asked(report(min_strength=view.min_strength, effects=effects), path, False)
+        page = report(min_strength=view.min_strength, effects=effects, latents=view.latents)
+        save_if_asked(page, path, False)
 
     return {
         "graph.png": save_picture,
@@ -120,6 +137,7 @@ def file_writers(view: GraphWidget) -> dict[str, Callable[[Path], object]]:
         "graph.dagitty": graph.to_dagitty,
         "graph.dot": graph.to_dot,
         **({} if report is None else {"report.html": save_report}),
+        **latent_writers(view.latents),
     }
 
 # %% ../../nbs/widgets/07_graph.ipynb #24b2d84d
@@ -243,17 +261,22 @@ def lay_out(view: GraphWidget) -> None:
     view.n_layouts += 1
 
 # %% ../../nbs/widgets/07_graph.ipynb #78fe4bc1
-def start_learning(view: GraphWidget) -> None:
+def start_search(view: GraphWidget, doing: str, work: Callable[[Job], object]) -> None:
+    "Run this in place of any other search, with its progress in the toolbar."
+
     def show_progress(done: int, total: int) -> None:
-        view.progress = f"Learning… {done / max(total, 1):.0%} of this step"
+        view.progress = f"{doing} {done / max(total, 1):.0%} of this step"
         view.toolbar = toolbar_html(view)
 
+    stop_learning(view)
+    view.progress, view.search = doing, Job(work, show_progress)
+    view.start(view.search)
+
+
+def start_learning(view: GraphWidget) -> None:
     if view.learner is None:
         raise ValueError("There are no data to learn from.")
-    stop_learning(view)
-    request, view.progress = (view.learner, view.knowledge), "Learning…"
-    view.search = Job(partial(learn_and_show, view, request), show_progress)
-    view.start(view.search)
+    start_search(view, "Learning…", partial(learn_and_show, view, (view.learner, view.knowledge)))
 
 
 def catch_up(view: GraphWidget) -> None:
@@ -292,6 +315,7 @@ def put_on_screen(view: GraphWidget, learned: Learned, request: object) -> None:
     if is_first or view.min_strength == default_min_strength(old):
         view.min_strength = default_min_strength(new)
     view.learned, view.request = learned, request
+    view.latents, view.findings = None, Html()
     adopt(view, view.said)
     if request is None:
         view.places = with_new_nodes({}, present_columns(new))
@@ -306,6 +330,30 @@ def put_on_screen(view: GraphWidget, learned: Learned, request: object) -> None:
 
 def is_out_of_date(view: GraphWidget) -> bool:
     return view.request is not None and view.request != (view.learner, view.knowledge)
+
+# %% ../../nbs/widgets/07_graph.ipynb #e32cb6ed
+def seek_and_show(view: GraphWidget, learned: Learned, job: Job) -> None:
+    assert learned.table is not None
+    try:
+        latents = find_latents(
+            learned.table, knowledge=learned.graph.knowledge, progress=job.report
+        )
+        pictures = rendered(lambda: findings_html(latents))[2]
+        html, problem = collapsible("Hidden causes", pictures, start_open=True), ""
+    except Exception as error:
+        latents, html, problem = None, Html(), str(error) or repr(error)
+    with view.lock:
+        if not job.stopped:
+            view.search, view.problem = None, problem
+            view.latents, view.findings = latents, html
+            catch_up(view)
+            view.refresh()
+
+
+def start_seeking(view: GraphWidget) -> None:
+    if view.learned.table is None:
+        raise ValueError("There is no graph yet: learn one first.")
+    start_search(view, "Seeking hidden causes…", partial(seek_and_show, view, view.learned))
 
 # %% ../../nbs/widgets/07_graph.ipynb #41d9f904
 def entropy_moved(view: GraphWidget) -> None:
@@ -335,10 +383,12 @@ def toolbar_html(view: GraphWidget, news: str = "") -> Html:
     running, learned = view.search is not None, view.request is not None
     text = "Learn again" if learned else "Learn"
     news = news or (view.progress if running else title_of(view.graph) if learned else "")
+    can_seek = view.learned.table is not None and not view.graph.lagged
     stale = "Out of date: the links were found before your last changes."
     return joined(
         [
             button(text, ["learn"], class_="ce-main", disabled=running or view.learner is None),
+            button("Find hidden causes", ["seek"], disabled=running or not can_seek),
             button("Stop", ["stop"], disabled=not running),
             button("Undo", ["undo"], disabled=not view.history),
             button("Lay out again", ["lay_out"], disabled=not learned),
@@ -483,6 +533,7 @@ ACTIONS: dict[str, Callable[..., object]] = {
     "move": move,
     "lay_out": lay_out,
     "learn": start_learning,
+    "seek": start_seeking,
     "stop": stop_learning,
     "download": download,
 }
@@ -499,8 +550,8 @@ class GraphWidget(Controls):
     selected: List[int] = List().tag(sync=True)
     bits_needed: List[float | None] = List().tag(sync=True)  # for each edge, once it is known
     min_strength, max_entropy = Float(min=0).tag(sync=True), Float(min=0).tag(sync=True)
-    toolbar, questions, inspector, footer, still_class = (
-        Unicode().tag(sync=True) for _ in range(5)
+    toolbar, questions, findings, inspector, footer, still_class = (
+        Unicode().tag(sync=True) for _ in range(6)
     )
 
     def __init__(
@@ -520,6 +571,7 @@ class GraphWidget(Controls):
         self.places: dict[Hashable, Point] = {}
         self.n_layouts = 0
         self.pair: PairAnswers | None = None
+        self.latents: Latents | None = None
         self.awaits_second = False
         self.search: Job | None = None  # the one that is running and not stopped
         self.bounding: Job | None = None
@@ -548,6 +600,7 @@ class GraphWidget(Controls):
         "Bring all that the browser shows up to date, in one message."
         places = {name: place_of(self.said.known, name) for name in self.graph.nodes}
         badges = {name: place_text(place) for name, place in places.items() if place != "free"}
+        badges |= dict.fromkeys(self.graph.hidden, "not observed")
         scene = scene_of(self.graph, self.places, {**self.said.ticks, **badges})
         if self.question is not None and not self.ticking:
             scene["asked"] = self.graph.nodes.index(self.question.column)

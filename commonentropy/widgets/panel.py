@@ -223,6 +223,8 @@ def text_html(text: str, shade: str = "inherit") -> Html:
 
 def item_html(item: object) -> Html:
     "HTML for something shown under the figure."
+    if isinstance(item, Html):
+        return item
     if isinstance(item, pd.DataFrame):
         return html_table(item)
     return Html(item._repr_html_()) if hasattr(item, "_repr_html_") else text_html(str(item))
