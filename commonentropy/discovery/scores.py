@@ -111,8 +111,12 @@ class Score:
     def __call__(self, child: int, candidates: list[int]) -> Array:
         "The score of each set of candidates, with its prior. Each list is scored only once."
         if (key := (child, *candidates)) not in self.scored:
-            self.scored[key] = family_scores(self, child, candidates) if candidates else np.zeros(1)
+            self.scored[key] = self.best_models(child, candidates) if candidates else np.zeros(1)
         return self.scored[key]
+
+    def best_models(self, child: int, candidates: list[int]) -> Array:
+        "For each set of candidates, the score of its best model."
+        return np.asarray(model_scores(self, child, candidates)[1].max(axis=0))
 
 # %% ../../nbs/discovery/12_scores.ipynb #497fb087
 MOST_BINNED, CURVED_MISFIT = 3, 0.03
@@ -138,8 +142,3 @@ def model_scores(score: Score, child: int, candidates: list[int]) -> tuple[Array
     misfit = CURVED_MISFIT * table.weights.sum() * n_unproposed * score.numeric[child]
     scores = np.array([straight, curved - misfit, counted - misfit]) + log_prior
     return np.array([gain for gain, _ in models]), scores
-
-
-def family_scores(score: Score, child: int, candidates: list[int]) -> Array:
-    "For each set of candidates, the score of its best model."
-    return np.asarray(model_scores(score, child, candidates)[1].max(axis=0))

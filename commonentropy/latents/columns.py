@@ -12,22 +12,54 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import entr
+from scipy.special import entr, softmax
 
 from ..discovery.features import Features, trend_and_curves
-from ..discovery.scores import Score
+from ..discovery.scores import Score, model_scores
+from ..discovery.tables import subsets
 from ..discovery.weighing import LINKS_EXPECTED
 from ..graphs.knowledge import Constraints
 from ..validation import Array, Integers
 
 # %% ../../nbs/latents/01_columns.ipynb #019c433e
-def state_grades(table: Features, q: Array, linked: Sequence[int]) -> Array:
+BELL_GRADES = np.linspace(-3.3, 3.3, 11)
+BELL_SHARES = softmax(-(BELL_GRADES**2) / 2)
+
+
+def state_grades(table: Features, q: Array, linked: Sequence[int], bell: bool = False) -> Array:
     "A number for each state, along which the linked columns differ most."
+    if bell:
+        return BELL_GRADES
     joint = q * table.weights
     root = np.sqrt(joint.sum(axis=1))
     means = table.lines(linked, slice(None), curved=False) @ joint.T / root**2
     loadings, _, directions = np.linalg.svd(means * root, full_matrices=False)
     return np.asarray(np.copysign(1, loadings[:, 0].sum()) * directions[0] / root)
+
+# %% ../../nbs/latents/01_columns.ipynb #04807d8d
+def is_rating(table: Features, column: int) -> bool:
+    "Whether a column is ordered, with three values or more, but no number."
+    return len(table.values[column]) > len(table.entropies[column]) and not table.numeric[column]
+
+
+def capped_scores(score: Score, child: int, candidates: list[int]) -> tuple[Array, Array]:
+    "The gains and scores of `model_scores`, where no regression gains more than it possibly can."
+    gains, scores = model_scores(score, child, candidates)
+    is_hidden = child >= len(score.columns.own)
+    has_numbers = subsets(len(candidates)) @ score.numeric[candidates] | score.numeric[child]
+    unchecked = 0 if is_rating(score.table, child) and not is_hidden else np.inf
+    excess = np.where(np.isfinite(scores[-1]), (gains - gains[-1]).clip(0), unchecked)
+    return gains, scores - np.where(has_numbers & (not is_hidden), 0, excess)
+
+
+class CappedScore(Score):
+    "A learner's score, with the cap."
+
+    def __init__(self, score: Score) -> None:
+        vars(self).update(vars(score), scored={})
+
+    def best_models(self, child: int, candidates: list[int]) -> Array:
+        return np.asarray(capped_scores(self, child, candidates)[1].max(axis=0))
 
 # %% ../../nbs/latents/01_columns.ipynb #43134816
 Item = TypeVar("Item")
@@ -53,7 +85,7 @@ def with_states(table: Features, node: int, states: Integers, grades: Array) -> 
     )
 
 # %% ../../nbs/latents/01_columns.ipynb #3ccc9614
-INWARD_NATS = 30.0
+RATING_AS_PARENT = 10.0  # nats
 
 
 def with_new_node(score: Score, group: Sequence[int], known: Constraints) -> Score:
@@ -63,7 +95,8 @@ def with_new_node(score: Score, group: Sequence[int], known: Constraints) -> Sco
     outward = np.where(own, -np.log1p(n_columns / LINKS_EXPECTED), -np.inf)
     inward, roots = outward.copy(), list(known.roots)
     effects = [i for i in group if i not in roots]
-    inward[:n_columns] -= np.where(known.later[:, effects].any(axis=1), np.inf, INWARD_NATS)
+    inward[:n_columns] -= [RATING_AS_PARENT * is_rating(score.table, i) for i in range(n_columns)]
+    inward[np.flatnonzero(known.later[:, effects].any(axis=1))] = -np.inf
     inward[roots], outward[roots] = outward[roots], -np.inf
 
     wider.log_odds = np.pad(score.log_odds, (0, 1), constant_values=-np.inf)
@@ -96,9 +129,9 @@ def drawn_states(q: Array, node: int) -> Integers:
     return np.asarray((uniforms > q.cumsum(axis=0)[:-1]).sum(axis=0))
 
 
-def drawn_score(score: Score, node: int, q: Array, linked: Sequence[int]) -> Score:
+def drawn_score(score: Score, node: int, q: Array, linked: Sequence[int], bell: bool) -> Score:
     "The score of the table with one draw of the cause."
-    grades = state_grades(score.table, q, linked)
+    grades = state_grades(score.table, q, linked, bell)
     return score_with(score, score.table, node, drawn_states(q, node), grades)
 
 

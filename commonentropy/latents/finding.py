@@ -27,7 +27,7 @@ from ..graphs.causalgraph import CausalGraph
 from ..graphs.knowledge import Constraints, Knowledge, constraints_of
 from .columns import drawn_states, state_grades
 from .networks import Network, best_network
-from .posterior import fitted_chances
+from .posterior import Chances, fitted_chances, without_empty_states
 from .profiles import lines_of_column
 from .result import Latents
 from .search import nats_told, refitted, search_causes
@@ -69,13 +69,15 @@ def by_users_rows(network: Network, q: Array) -> Array:
     return np.asarray(sums / sums.sum(axis=0))
 
 
-def final_chances(table: Encoded, network: Network, node: int, q: Array) -> Array:
+def final_chances(table: Encoded, network: Network, node: int, cause: Chances) -> Array:
     "The q[z, row] in which only recorded cells have a vote, with the states in order."
     features, columns = network.score.table, network.observed(network.neighbours(node))
     recorded = np.ones(features.bins.shape)
     recorded[: len(table.names)] = table.codes[:, features.rows] >= 0
-    q = fitted_chances(network.score, node, q, network.families(node), recorded)
-    q = q[np.argsort(state_grades(features, q, columns))]
+    q, bell = fitted_chances(network.score, node, cause, network.families(node), recorded)
+    q = without_empty_states(
+        q[np.argsort(state_grades(features, q, columns, bell))], features.weights
+    )
     lines = [line for i in columns for line in lines_of_column(table, by_users_rows(network, q), i)]
     rise = sum(line.departures[-1] - line.departures[0] for line in lines if "mean" in line.measure)
     return q if rise >= 0 else q[::-1]

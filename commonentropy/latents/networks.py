@@ -18,6 +18,7 @@ from ..discovery.scores import Score
 from ..discovery.tables import subsets
 from ..discovery.weighing import MOST_FOR_A_NUMBER, dependence_left
 from ..graphs.meek import causal_order
+from .columns import CappedScore
 from ..parallel import on_threads
 from ..validation import Array
 
@@ -99,7 +100,7 @@ def best_network(score: Score, graphs: GraphSample) -> Network:
     candidates = [ranking[allowed[ranking]].tolist() for allowed in ((graphs.bits > 0) & own).T]
     arrows = [(a, b, "-->") for a, b in np.argwhere((graphs.best & own)[np.ix_(ranking, ranking)])]
     order = ranking[causal_order(arrows, np.zeros_like(own))]
-    return climb(score, candidates, np.argsort(order).astype(float), ranking.tolist())
+    return climb(CappedScore(score), candidates, np.argsort(order).astype(float), ranking.tolist())
 
 # %% ../../nbs/latents/03_networks.ipynb #e478a145
 LOCAL_CANDIDATES, NEW_PARENTS = 6, 2

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/latents/02_posterior.ipynb #cab6d116
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import entr
@@ -16,12 +16,18 @@ from scipy.special import entr
 from ..data.codes import code_counts
 from ..discovery.completion import COLLINEAR
 from ..discovery.features import Features
-from ..discovery.scores import RIDGE, Score, model_scores
+from ..discovery.scores import RIDGE, Score
 from ..discovery.tables import additive_counts, subsets
 from ..kernels.compiling import compiled
 from ..kernels.residuals import refined
 from ..latentclasses import SETTLED_FIT, normalised
-from .columns import LEAST_WEIGHT, completed_score, state_grades
+from commonentropy.latents.columns import (
+    BELL_SHARES,
+    LEAST_WEIGHT,
+    capped_scores,
+    completed_score,
+    state_grades,
+)
 from ..validation import Array, Integers
 
 # %% ../../nbs/latents/02_posterior.ipynb #3332344a
@@ -80,15 +86,6 @@ def regression_voter(
     return vote
 
 # %% ../../nbs/latents/02_posterior.ipynb #d8abb639
-def capped_scores(score: Score, child: int, parents: list[int]) -> tuple[Array, Array]:
-    "The gains and scores of `model_scores`, where no regression gains more than it possibly can."
-    gains, scores = model_scores(score, child, parents)
-    is_hidden = child >= len(score.columns.own)
-    if is_hidden or not score.numeric[[*parents, child]].any():
-        scores -= np.where(np.isfinite(scores[-1]), (gains - gains[-1]).clip(0), 0)
-    return gains, scores
-
-
 def best_voter(score: Score, child: int, candidates: list[int], n_rows: int) -> Voter:
     "The voter of the family's best model. A child that is better off alone has no vote."
     gains, scores = capped_scores(score, child, candidates)
@@ -97,7 +94,9 @@ def best_voter(score: Score, child: int, candidates: list[int], n_rows: int) -> 
     if not parents:
         return np.zeros_like
     if model < len(scores) - 1:
-        return regression_voter(table, child, parents, bool(model), n_rows)
+        if score.numeric[[*parents, child]].any():
+            return regression_voter(table, child, parents, bool(model), n_rows)
+        return table_voter(table, child, parents, additive=True)
     full = table_voter(table, child, parents, additive=False)
     full_gains_more = table.weights @ full(table.weights) > gains[model, chosen] + SETTLED_FIT
     return table_voter(table, child, parents, additive=True) if full_gains_more else full
@@ -107,11 +106,19 @@ Families: TypeAlias = Mapping[int, list[int]]
 EM_ROUNDS = 30
 
 
-def completed_for(score: Score, node: int, q: Array, families: Families) -> Score:
+class Chances(NamedTuple):
+    "A hidden cause, as its q[z, row]."
+
+    q: Array
+    bell: bool = False  # whether its shares and grades are those of the bell curve
+
+
+def completed_for(score: Score, node: int, cause: Chances, families: Families) -> Score:
     "The score of the completed table, for these families."
     linked = [*families[node], *(child for child in families if child != node)]
     needed = {*families, *(parent for parents in families.values() for parent in parents)}
-    return completed_score(score, node, q, state_grades(score.table, q, linked), needed)
+    grades = state_grades(score.table, cause.q, linked, cause.bell)
+    return completed_score(score, node, cause.q, grades, needed)
 
 
 def without_empty_states(q: Array, weights: Array) -> Array:
@@ -119,31 +126,33 @@ def without_empty_states(q: Array, weights: Array) -> Array:
     kept = q[q @ weights >= 1] + LEAST_WEIGHT
     return np.asarray(kept / kept.sum(axis=0))
 
-
+# %% ../../nbs/latents/02_posterior.ipynb #38e6bc10
 def fitted_chances(
-    score: Score, node: int, q: Array, families: Families, recorded: Array | None = None
-) -> Array:
-    "The q[z, row] that EM reaches from this one. `recorded[i, row]` says if column i may vote."
-    completed, weights = completed_for(score, node, q, families), score.table.weights
+    score: Score, node: int, cause: Chances, families: Families, recorded: Array | None = None
+) -> Chances:
+    "The cause that EM reaches from this one. `recorded[i, row]` says if column i may vote."
+    completed, weights = completed_for(score, node, cause, families), score.table.weights
     voters = {c: best_voter(completed, c, ps, len(weights)) for c, ps in families.items() if ps}
-    fit = -np.inf
+    q, fit = cause.q, -np.inf
     for _ in range(EM_ROUNDS):
         joint = (q * weights).clip(LEAST_WEIGHT)
-        prior = np.log(joint.sum(axis=1, keepdims=True) / joint.sum())
+        shares = BELL_SHARES if cause.bell else joint.sum(axis=1) / joint.sum()
+        prior = np.broadcast_to(np.log(shares)[:, None], q.shape)
         votes = {child: voter(joint.ravel()).reshape(q.shape) for child, voter in voters.items()}
         last, (q, fit) = fit, normalised(sum(votes.values(), prior), weights)
         if abs(fit - last) < SETTLED_FIT:
             break
     if recorded is not None:
         q, _ = normalised(sum((votes[i] * recorded[i] for i in votes), prior), weights)
-    return without_empty_states(q, weights)
+    return cause._replace(q=q if cause.bell else without_empty_states(q, weights))
 
 # %% ../../nbs/latents/02_posterior.ipynb #9004b4ac
-def cause_balance(score: Score, node: int, q: Array, families: Families) -> float:
+def cause_balance(score: Score, node: int, cause: Chances, families: Families) -> float:
     "The score of the cause's families on the completed table, less what the cause pays."
-    completed, weights = completed_for(score, node, q, families), score.table.weights
-    earned = sum(capped_scores(completed, c, ps)[1].max() for c, ps in families.items() if ps)
-    rows, n_parameters = weights.sum(), 2 * len(q) - 3
-    information = rows * entr(q @ weights / rows).sum() - entr(q).sum(axis=0) @ weights
+    completed, weights = completed_for(score, node, cause, families), score.table.weights
+    earned = sum(completed(child, parents).max() for child, parents in families.items())
+    counts, rows = cause.q @ weights, weights.sum()
+    shares, n_parameters = (BELL_SHARES, 0) if cause.bell else (counts / rows, 2 * len(counts) - 3)
+    information = -counts @ np.log(shares) - entr(cause.q).sum(axis=0) @ weights
     design_effect = score.design_effects[node, list(families)].max()
     return float(earned - information - design_effect * n_parameters / 2 * math.log(rows))

@@ -193,7 +193,8 @@ class Latents:
             rows.append([name, "", "share of rows", *shares_of(self, name)])
             rows += [[name, *line[:2], *line.values] for line in profile_of(self, name)]
         states = [f"state {z + 1}" for z in range(max(self.states.values(), default=0))]
-        return pd.DataFrame(rows, columns=["cause", "column", "measure", *states])
+        titles = ["cause", "column", "measure", *states]
+        return pd.DataFrame([dict(zip(titles, row, strict=False)) for row in rows], columns=titles)
 
     def plot(self) -> Figure:
         "Draw `summary`, with a panel for each cause. Red is above the usual, and blue below."

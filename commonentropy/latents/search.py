@@ -6,20 +6,21 @@
 __all__ = []
 
 # %% ../../nbs/latents/04_search.ipynb #c6287f5f
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr
+from scipy.special import entr, softmax
 
 from ..data.codes import code_counts
 from ..discovery.completion import CLEAR_DEPENDENCE
 from ..discovery.features import Features
 from ..graphs.knowledge import Constraints
 from ..latentclasses import latent_classes
-from .columns import drawn_score, with_new_node
+from .columns import BELL_GRADES, drawn_score, is_rating, with_new_node
 from .networks import Network, relearned
 from commonentropy.latents.posterior import (
+    Chances,
     cause_balance,
     fitted_chances,
     kinds_of_rows,
@@ -55,14 +56,26 @@ def columns_to_hold(network: Network, group: list[int]) -> list[list[int]]:
 
 def first_guess(
     table: Features, group: list[int], held: list[int], states: int, rng: np.random.Generator
-) -> Array:
-    "The q[z, row] that LatentSearch finds, with equal rows counted once."
+) -> Chances:
+    "The cause that LatentSearch finds, with equal rows counted once."
     kinds, examples = kinds_of_rows(table, [*group, *held])
     columns = list(table.bins[group][:, examples].astype(np.int64))
     given = kinds_of_rows(table, held)[0][examples]
     weights = code_counts(kinds, len(examples), table.weights)
     q = latent_classes(columns, weights, given, states, rng)
-    return without_empty_states(q, weights)[:, kinds]
+    return Chances(without_empty_states(q, weights)[:, kinds])
+
+# %% ../../nbs/latents/04_search.ipynb #58a59859
+MEASURE_ERROR = 0.2
+
+
+def bell_guess(table: Features, group: list[int]) -> Chances:
+    "A bell-shaped cause that follows what the group has most in common."
+    lines = table.lines(group, slice(None), curved=False)
+    variances, directions = np.linalg.eigh((lines * table.weights) @ lines.T / table.weights.sum())
+    expected = directions[:, -1] @ lines * np.sqrt((1 - MEASURE_ERROR) / variances[-1])
+    log_chances = -((BELL_GRADES[:, None] - expected) ** 2) / (2 * MEASURE_ERROR)
+    return Chances(softmax(log_chances, axis=0), bell=True)
 
 # %% ../../nbs/latents/04_search.ipynb #3097ed9c
 LEAST_GAIN, MOST_SETTLED = 10.0, 0.9
@@ -72,7 +85,7 @@ class Cause(NamedTuple):
     "A hidden cause, the network that has it, and the nats by which that beats the one without."
 
     gain: float
-    q: Array
+    chances: Chances
     network: Network
 
 
@@ -86,9 +99,10 @@ def nats_told(table: Features, q: Array, column: int) -> float:
 def is_credible(cause: Cause, without: Network, claimed: Array) -> bool:
     "Whether a cause meets the three demands. Earlier ones tell `claimed` nats of each column."
     network, node, table = cause.network, len(without.parents), without.score.table
-    told = {i: nats_told(table, cause.q, i) for i in network.observed(network.neighbours(node))}
+    q = cause.chances.q
+    told = {i: nats_told(table, q, i) for i in network.observed(network.neighbours(node))}
     own = [i for i in told if told[i] > claimed[i]]
-    entropy = entr(cause.q @ table.weights / table.weights.sum()).sum()
+    entropy = entr(q @ table.weights / table.weights.sum()).sum()
     needless = without.observed_links() - network.observed_links()
     return (
         len(own) >= FEWEST_EFFECTS
@@ -102,26 +116,30 @@ def is_credible(cause: Cause, without: Network, claimed: Array) -> bool:
 STRUCTURAL_ROUNDS, LEAST_PROGRESS = 6, 2.0
 
 
-def total_score(network: Network, node: int, q: Array) -> float:
+def total_score(network: Network, node: int, chances: Chances) -> float:
     "The score of a network in which this cause is summed over, and any other is a drawn column."
     families = network.families(node)
-    others = (child for child in range(len(network.parents)) if child not in families)
-    return cause_balance(network.score, node, q, families) + sum(map(network.family_score, others))
+    others = [network.family_score(c) for c in range(len(network.parents)) if c not in families]
+    return cause_balance(network.score, node, chances, families) + sum(others)
 
 
-def attempt(start: Network, node: int, group: list[int], q: Array, to_beat: float) -> Cause:
+def with_draw(network: Network, node: int, chances: Chances, linked: list[int]) -> Network:
+    "The network whose table has a fresh draw of this cause."
+    return network._replace(score=drawn_score(network.score, node, chances.q, linked, chances.bell))
+
+
+def attempt(start: Network, node: int, group: list[int], chances: Chances, to_beat: float) -> Cause:
     "The best cause that can be reached from a first guess. The score has its priors already."
-    network, best = start, Cause(-np.inf, q, start)
+    network, best = start, Cause(-np.inf, chances, start)
     for rounds_left in reversed(range(STRUCTURAL_ROUNDS)):
-        network = network._replace(score=drawn_score(network.score, node, q, group))
-        network = relearned(network, start, node, group)
+        network = relearned(with_draw(network, node, chances, group), start, node, group)
         group, n_children = network.neighbours(node), len(network.children(node))
         if len(network.observed(group)) < FEWEST_EFFECTS - 1 or n_children < 2:
             break
-        q = fitted_chances(network.score, node, q, network.families(node))
-        if len(q) < 2:
+        chances = fitted_chances(network.score, node, chances, network.families(node))
+        if len(chances.q) < 2:
             break
-        cause = Cause(total_score(network, node, q) - to_beat, q, network)
+        cause = Cause(total_score(network, node, chances) - to_beat, chances, network)
         progress = cause.gain - best.gain
         best = cause if progress > 0 else best
         if progress < LEAST_PROGRESS or (rounds_left and cause.gain + rounds_left * progress < 0):
@@ -132,34 +150,41 @@ def attempt(start: Network, node: int, group: list[int], q: Array, to_beat: floa
 STATES_TRIED, TRIES_WITHOUT_GAIN = (2, 3, 4, 5, 6, 8, 11), 2
 
 
-def causes_tried(
-    without: Network, group: list[int], claimed: Array, rng: np.random.Generator
-) -> Iterator[Cause]:
-    "The result of each attempt at a cause of this group."
+def best_cause(
+    without: Network,
+    group: list[int],
+    claimed: Array,
+    rng: np.random.Generator,
+    pause: Callable[[], object],
+) -> Cause:
+    "The best of all attempts at a cause of this group. `pause` is called before each."
     table, node = without.score.table, len(without.parents)
     to_beat = sum(map(without.family_score, range(node)))
+
+    def tried(effects: list[int], guess: Chances) -> Cause:
+        pause()
+        n_own = sum(nats_told(table, guess.q, i) > claimed[i] for i in effects)
+        if n_own < FEWEST_EFFECTS - 1 or len(guess.q) < 2:
+            return Cause(-np.inf, guess, without)
+        cause = attempt(without, node, effects, guess, to_beat)
+        believed = cause.gain <= 0 or is_credible(cause, without, claimed)
+        return cause if believed else cause._replace(gain=0.0)
+
+    n_ordered = sum(table.numeric[i] or is_rating(table, i) for i in group)
+    causes = [tried(group, bell_guess(table, group))] if 2 * n_ordered > len(group) else []
     for held in columns_to_hold(without, group):
         effects, gains = [i for i in group if i not in held], []
         for states in STATES_TRIED[:2] if held else STATES_TRIED:
-            q = first_guess(table, effects, held, states, rng)
-            n_own = sum(nats_told(table, q, i) > claimed[i] for i in effects)
-            cause = Cause(-np.inf, q, without)
-            if n_own >= FEWEST_EFFECTS - 1 and len(q) > 1:
-                cause = attempt(without, node, effects, q, to_beat)
-            if cause.gain > 0 and not is_credible(cause, without, claimed):
-                cause = cause._replace(gain=0.0)
-            yield cause
-            gains.append(cause.gain)
+            causes.append(tried(effects, first_guess(table, effects, held, states, rng)))
+            gains.append(causes[-1].gain)
             if len(gains) - np.argmax(gains) > TRIES_WITHOUT_GAIN:
                 break
+        if (best := max(causes, key=lambda cause: cause.gain)).gain > LEAST_GAIN:
+            break
+    return best
 
 # %% ../../nbs/latents/04_search.ipynb #16d4a86e
 MOST_SHARED = 0.75
-
-
-def with_draw(network: Network, node: int, q: Array) -> Network:
-    "The network whose table has a fresh draw of this cause."
-    return network._replace(score=drawn_score(network.score, node, q, network.neighbours(node)))
 
 
 def search_causes(
@@ -176,16 +201,14 @@ def search_causes(
         if len(group) >= FEWEST_EFFECTS and shared <= MOST_SHARED * len(group):
             tried.append(set(group))
             without = network._replace(score=with_new_node(network.score, group, known))
-            best = Cause(LEAST_GAIN, np.zeros(0), network)
-            for cause in causes_tried(without, group, claimed, rng):
-                best = cause if cause.gain > best.gain else best
-                advance(0)  # lets the reader stop
+            best = best_cause(without, group, claimed, rng, pause=lambda: advance(0))
             if best.gain > LEAST_GAIN:
                 node = len(network.parents)
-                network = with_draw(best.network, node, best.q)
+                network = with_draw(best.network, node, best.chances, best.network.neighbours(node))
                 causes.append(best)
                 for i in network.observed(network.neighbours(node)):
-                    claimed[i] = max(claimed[i], nats_told(network.score.table, best.q, i))
+                    told = nats_told(network.score.table, best.chances.q, i)
+                    claimed[i] = max(claimed[i], told)
         advance(1)
     return network, causes
 
@@ -193,14 +216,15 @@ def search_causes(
 REFITS = 2
 
 
-def refitted(network: Network, causes: Sequence[Cause]) -> tuple[Network, list[Array]]:
-    "The network and each cause's q[z, row], after each has adapted to the others."
+def refitted(network: Network, causes: Sequence[Cause]) -> tuple[Network, list[Chances]]:
+    "The network and each cause's chances, after each has adapted to the others."
     first = len(network.parents) - len(causes)
-    chances = {first + i: cause.q for i, cause in enumerate(causes)}
+    chances = {first + i: cause.chances for i, cause in enumerate(causes)}
     for node in list(chances) * (REFITS if len(causes) > 1 else 0):
         if group := network.observed(network.neighbours(node)):
             to_beat = total_score(network, node, chances[node])
             best = attempt(network, node, group, chances[node], to_beat)
             if best.gain > 0:
-                chances[node], network = best.q, with_draw(best.network, node, best.q)
+                chances[node], linked = best.chances, best.network.neighbours(node)
+                network = with_draw(best.network, node, best.chances, linked)
     return network, list(chances.values())
