@@ -30,7 +30,7 @@ from .networks import Network, best_network
 from .posterior import Chances, fitted_chances, without_empty_states
 from .profiles import lines_of_column
 from .result import Latents
-from .search import nats_told, refitted, search_causes
+from .search import SHARE_OF_BEST, nats_told, refitted, search_causes
 from ..parallel import Progress, check_progress, progress_steps
 from ..validation import Array, Seed, check_rng
 
@@ -109,14 +109,14 @@ def with_draws(table: Encoded, network: Network, chances: Mapping[str, Array]) -
 
 # %% ../../nbs/latents/07_finding.ipynb #8ee987a1
 def with_causes_first(
-    knowledge: Knowledge, network: Network, names: Sequence[Hashable]
+    knowledge: Knowledge, network: Network, names: Sequence[Hashable], nodes: Mapping[str, int]
 ) -> Knowledge:
     "The knowledge, and which columns do not cause a hidden cause."
-    columns, forbidden = network.observed(range(len(names))), list(knowledge.forbidden)
-    for node in range(len(columns), len(names)):
+    forbidden = list(knowledge.forbidden)
+    for cause, node in nodes.items():
         parents = network.observed(network.parents[node])
         earlier = [*knowledge.roots, *(names[i] for i in parents if len(parents) > 1)]
-        forbidden += [(names[i], names[node]) for i in columns if names[i] not in earlier]
+        forbidden += [(name, cause) for name in names if name not in earlier]
     return replace(knowledge, forbidden=tuple(forbidden))
 
 # %% ../../nbs/latents/07_finding.ipynb #1c0399af
@@ -141,9 +141,6 @@ def as_hidden(graph: CausalGraph, table: Encoded, knowledge: Knowledge) -> Causa
     return replace(graph, _data=table, _learn_again=None)
 
 # %% ../../nbs/latents/07_finding.ipynb #7223a0d5
-SHARE_OF_BEST = 0.5
-
-
 def columns_by_cause(
     graph: CausalGraph, network: Network, chances: Mapping[str, Array]
 ) -> dict[str, list[Hashable]]:
@@ -199,20 +196,21 @@ def find_latents(
     network, n_links = network_without(table, known, n_jobs, progress)
     bar = progress_steps(progress, len(table.names), "seeking hidden causes", "column")
     with threadpool_limits(1), bar as advance:
-        network, causes = search_causes(network, known, generator, advance)
-        network, fitted = refitted(network, causes)
-        final = [
-            final_chances(table, network, *pair) for pair in enumerate(fitted, len(table.names))
-        ]
+        network, causes = refitted(*search_causes(network, known, generator, advance))
     learner = partial(entropic_pc, n_jobs=n_jobs, progress=progress)
     if not causes:
         return Latents({}, {}, learner(table, knowledge=knowledge), {}, table, index, n_links)
 
-    names, knowledge = names_for(len(causes), table.names), knowledge or Knowledge()
-    chances = dict(zip(names, final, strict=True))
-    drawn = with_draws(table, network, chances)
-    graph = learner(drawn, knowledge=with_causes_first(knowledge, network, drawn.names))
-    graph, children = as_hidden(graph, table, knowledge), columns_by_cause(graph, network, chances)
-    gains = {name: cause.gain for name, cause in zip(names, causes, strict=True)}
+    nodes = dict(zip(names_for(len(causes), table.names), causes, strict=True))
+    gains = {name: causes[node].gain for name, node in nodes.items()}
+    chances = {
+        name: final_chances(table, network, i, causes[i].chances) for name, i in nodes.items()
+    }
+    knowledge = knowledge or Knowledge()
+    ordered = with_causes_first(knowledge, network, table.names, nodes)
+    graph = as_hidden(
+        learner(with_draws(table, network, chances), knowledge=ordered), table, knowledge
+    )
+    children = columns_by_cause(graph, network, chances)
     chances = {name: by_users_rows(network, q) for name, q in chances.items()}
     return Latents(children, gains, graph, chances, table, index, n_links)

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/latents/04_search.ipynb #c6287f5f
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -95,22 +95,31 @@ def nats_told(table: Features, q: Array, column: int) -> float:
     joint = joint / joint.sum()
     return float(entr(joint.sum(axis=0)).sum() + entr(joint.sum(axis=1)).sum() - entr(joint).sum())
 
+# %% ../../nbs/latents/04_search.ipynb #3f7aa2a8
+def claims_of(network: Network, causes: Mapping[int, Cause], but: int = -1) -> Array:
+    "For each column, the most nats that any of these causes, but one, tells about it."
+    claimed = np.zeros(len(network.score.columns.own))
+    for node in causes.keys() - {but}:
+        for i in network.observed(network.neighbours(node)):
+            claimed[i] = max(claimed[i], nats_told(network.score.table, causes[node].chances.q, i))
+    return claimed
 
-def is_credible(cause: Cause, without: Network, claimed: Array) -> bool:
-    "Whether a cause meets the three demands. Earlier ones tell `claimed` nats of each column."
-    network, node, table = cause.network, len(without.parents), without.score.table
-    q = cause.chances.q
-    told = {i: nats_told(table, q, i) for i in network.observed(network.neighbours(node))}
-    own = [i for i in told if told[i] > claimed[i]]
+
+def stands_alone(network: Network, node: int, q: Array, claimed: Array) -> bool:
+    "Whether a cause has enough columns of its own, and is no recoding."
+    table = network.score.table
+    told = {i: nats_told(table, q, i) for i in network.neighbours(node)}
+    n_own = sum(told[i] > claimed[i] for i in network.observed(told))
+    n_children = len(network.observed(network.children(node)))
     entropy = entr(q @ table.weights / table.weights.sum()).sum()
+    enough = n_own >= FEWEST_EFFECTS and n_children >= FEWEST_EFFECTS - 1
+    return bool(enough and max(told.values()) < MOST_SETTLED * entropy)
+
+
+def saves_links(network: Network, without: Network) -> bool:
+    "Whether some links are gone that do not all meet at one column."
     needless = without.observed_links() - network.observed_links()
-    return (
-        len(own) >= FEWEST_EFFECTS
-        and len(network.observed(network.children(node))) >= FEWEST_EFFECTS - 1
-        and max(told.values()) < MOST_SETTLED * entropy
-        and bool(needless)
-        and not frozenset.intersection(*needless)
-    )
+    return bool(needless) and not frozenset.intersection(*needless)
 
 # %% ../../nbs/latents/04_search.ipynb #21c696be
 STRUCTURAL_ROUNDS, LEAST_PROGRESS = 6, 2.0
@@ -166,9 +175,14 @@ def best_cause(
         n_own = sum(nats_told(table, guess.q, i) > claimed[i] for i in effects)
         if n_own < FEWEST_EFFECTS - 1 or len(guess.q) < 2:
             return Cause(-np.inf, guess, without)
-        cause = attempt(without, node, effects, guess, to_beat)
-        believed = cause.gain <= 0 or is_credible(cause, without, claimed)
-        return cause if believed else cause._replace(gain=0.0)
+        gain, chances, network = cause = attempt(without, node, effects, guess, to_beat)
+        if (
+            gain > 0
+            and stands_alone(network, node, chances.q, claimed)
+            and saves_links(network, without)
+        ):
+            return cause
+        return cause._replace(gain=min(gain, 0))
 
     n_ordered = sum(table.numeric[i] or is_rating(table, i) for i in group)
     causes = [tried(group, bell_guess(table, group))] if 2 * n_ordered > len(group) else []
@@ -187,13 +201,17 @@ def best_cause(
 MOST_SHARED = 0.75
 
 
+def accepted(node: int, cause: Cause) -> Network:
+    "The network of a cause that is accepted, with a draw from its last chances."
+    return with_draw(cause.network, node, cause.chances, cause.network.neighbours(node))
+
+
 def search_causes(
     network: Network, known: Constraints, rng: np.random.Generator, advance: Callable[[int], object]
-) -> tuple[Network, list[Cause]]:
-    "The network with all the causes that are accepted, and those causes."
-    waiting, claimed = network.score.columns.ranking.tolist(), np.zeros(len(known.later))
+) -> tuple[Network, dict[int, Cause]]:
+    "The network with all the causes that are accepted, and those causes by their nodes."
+    waiting, causes = network.score.columns.ranking.tolist(), dict[int, Cause]()
     tried: list[set[int]] = []
-    causes: list[Cause] = []
     while waiting:
         _, group = max((group_around(network, c) for c in waiting), key=lambda found: found[0])
         waiting.remove(group[0])
@@ -201,30 +219,36 @@ def search_causes(
         if len(group) >= FEWEST_EFFECTS and shared <= MOST_SHARED * len(group):
             tried.append(set(group))
             without = network._replace(score=with_new_node(network.score, group, known))
-            best = best_cause(without, group, claimed, rng, pause=lambda: advance(0))
+            best = best_cause(without, group, claims_of(network, causes), rng, lambda: advance(0))
             if best.gain > LEAST_GAIN:
                 node = len(network.parents)
-                network = with_draw(best.network, node, best.chances, best.network.neighbours(node))
-                causes.append(best)
-                for i in network.observed(network.neighbours(node)):
-                    told = nats_told(network.score.table, best.chances.q, i)
-                    claimed[i] = max(claimed[i], told)
+                network, causes[node] = accepted(node, best), best
         advance(1)
     return network, causes
 
 # %% ../../nbs/latents/04_search.ipynb #6cf58e4c
-REFITS = 2
+REFITS, SHARE_OF_BEST = 2, 0.5
 
 
-def refitted(network: Network, causes: Sequence[Cause]) -> tuple[Network, list[Chances]]:
-    "The network and each cause's chances, after each has adapted to the others."
-    first = len(network.parents) - len(causes)
-    chances = {first + i: cause.chances for i, cause in enumerate(causes)}
-    for node in list(chances) * (REFITS if len(causes) > 1 else 0):
-        if group := network.observed(network.neighbours(node)):
-            to_beat = total_score(network, node, chances[node])
-            best = attempt(network, node, group, chances[node], to_beat)
-            if best.gain > 0:
-                chances[node], linked = best.chances, best.network.neighbours(node)
-                network = with_draw(best.network, node, best.chances, linked)
-    return network, list(chances.values())
+def refitted(network: Network, found: Mapping[int, Cause]) -> tuple[Network, dict[int, Cause]]:
+    "The network, and the causes that still stand after each has adapted to the others."
+    causes = dict(found)
+
+    def stands(network: Network, node: int, chances: Chances) -> bool:
+        return stands_alone(
+            network, node, chances.q, SHARE_OF_BEST * claims_of(network, causes, but=node)
+        )
+
+    for node in list(causes) * (REFITS if len(causes) > 1 else 0):
+        if stands(network, node, old := causes[node].chances):
+            group = network.observed(network.neighbours(node))
+            new = attempt(network, node, group, old, total_score(network, node, old))
+            if new.gain > 0 and stands(new.network, node, new.chances):
+                network, causes[node] = (
+                    accepted(node, new),
+                    causes[node]._replace(chances=new.chances),
+                )
+    for node in found:
+        if not stands(network, node, causes[node].chances):
+            del causes[node]
+    return network, causes
