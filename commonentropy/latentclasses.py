@@ -39,8 +39,8 @@ def several_update(
     return normalised(log_votes, weights)
 
 # %% ../nbs/13_latentclasses.ipynb #1aa0bd01
-CLASS_STARTS, TRIAL_UPDATES, FURTHER_UPDATES = 4, 15, 60
-SETTLED_FIT = 0.1  # nats; a step that gains less is small beside the cost of any link
+CLASS_STARTS, TRIAL_UPDATES, FURTHER_UPDATES = 4, 15, 300
+SETTLED_FIT = 0.01  # nats; with a weak cause, steps this small still add up
 
 
 def latent_classes(

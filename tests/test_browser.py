@@ -97,8 +97,12 @@ def test_from_an_upload_to_the_report(lab, tmp_path):
         expect(graph.part("stale")).to_have_count(0)
         assert graph.places() == places
 
+        graph.button("Find hidden causes").click()
+        expect(graph.part("findings")).to_contain_text("No hidden cause explains the table")
+
         report = html.unescape(re.sub(r"<[^>]*>", "", graph.download("Report").decode()))
         assert rain in report and price in report and "roots=" in report
+        assert "No hidden cause explains the table" in report
         saved = ce.CausalGraph.from_json(graph.download("JSON").decode())
         assert saved.kind(rain, price) == "-->" and saved.knowledge.roots == (rain,)
         picture = ElementTree.fromstring(graph.download("Picture as shown (SVG)"))

@@ -26,7 +26,7 @@ from commonentropy.graphs.evidence import Evidence, Trust
 from commonentropy.graphs.marks import KINDS
 
 SAVED = Path(__file__).parent / "files" / "graph_v1.json"
-SINCE_VERSION_3 = {"version": 4, "before": [], "lagged": []}
+SINCE_VERSION_3 = {"version": 5, "before": [], "lagged": [], "hidden": []}
 AWKWARD = ["<b>x</b>", "$5 to $10", 'a"b\\', "=1+1", ">=7.5 {0} %s R&D"]
 SAMPLE = sample_of(GARDEN, 3000)
 
@@ -155,7 +155,7 @@ def test_a_weak_edge_does_not_pass_for_a_missing_one_in_a_comparison(dense):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 5}, "upgrade"),
+        ({"version": 6}, "upgrade"),
         ({"probabilities": [[0, 1, 1.5]]}, "damaged"),
         ({"probabilities": [[0, 9, 0.5]]}, "damaged"),
         ({"format": "other"}, "not a saved graph"),

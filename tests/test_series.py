@@ -202,7 +202,7 @@ def test_no_verdict_on_a_series_is_causal_even_after_loading():
 
 def test_a_file_of_version_4_still_loads():
     graph, stored = ce.CausalGraph.from_json(SAVED), json.loads(SAVED.read_bytes())
-    assert json.loads(graph.to_json()) == stored
+    assert json.loads(graph.to_json()) == stored | {"version": 5, "hidden": []}
     assert graph.knowledge.before == (("x", "z"),) and graph.lagged["y[t-1]"] == ("y", 1)
     with pytest.raises(ValueError, match="damaged"):
         ce.CausalGraph.from_json(json.dumps(stored | {"lagged": [[3, 9, 1]]}))

@@ -409,13 +409,7 @@ def knowledge_hint(graph: CausalGraph) -> list[str]:
         return []
     return [f"question: {open_text(graph)} {question_text(question)}"]
 
-# %% ../../nbs/graphs/08_causalgraph.ipynb #73761aac
-def title_of(graph: CausalGraph) -> str:
-    rows = "" if graph.n_samples is None else f", from {counted(round(graph.n_samples, 2), 'row')}"
-    sizes = f"{counted(len(graph.nodes), 'node')}, {counted(len(graph.links), 'edge')}"
-    return f"{graph.method}: {sizes}{rows}"
-
-
+# %% ../../nbs/graphs/08_causalgraph.ipynb #84159830
 def density_hint(graph: CausalGraph) -> list[str]:
     "If four columns of a learned graph are all linked to each other, the advice to seek a cause."
     if graph.n_samples is None or graph._hidden or graph._past:
@@ -431,6 +425,12 @@ def density_hint(graph: CausalGraph) -> list[str]:
             advice = f"a hidden cause may explain that, and {tool} looks for one"
             return [f"dense: {names} are all linked to each other; {advice}"]
     return []
+
+# %% ../../nbs/graphs/08_causalgraph.ipynb #73761aac
+def title_of(graph: CausalGraph) -> str:
+    rows = "" if graph.n_samples is None else f", from {counted(round(graph.n_samples, 2), 'row')}"
+    sizes = f"{counted(len(graph.nodes), 'node')}, {counted(len(graph.links), 'edge')}"
+    return f"{graph.method}: {sizes}{rows}"
 
 
 def search_lines(graph: CausalGraph) -> list[str]:

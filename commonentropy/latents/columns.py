@@ -63,6 +63,7 @@ class CappedScore(Score):
 
 # %% ../../nbs/latents/01_columns.ipynb #43134816
 Item = TypeVar("Item")
+SMOOTH_NATS = 1000.0
 
 
 def put_at(items: Sequence[Item], place: int, item: Item) -> list[Item]:
@@ -74,14 +75,15 @@ def with_states(table: Features, node: int, states: Integers, grades: Array) -> 
     "The table in which the column `node` holds these states."
     codes = states.astype(np.int16)
     shares = np.bincount(codes, table.weights, len(grades)) / table.weights.sum()
-    features, nats = trend_and_curves(grades, shares), entr(shares).sum()
+    features = trend_and_curves(grades, shares)
+    nats = SMOOTH_NATS if grades is BELL_GRADES else entr(shares).sum()
     return replace(
         table,
         bins=np.array(put_at(list(table.bins), node, codes)),
         codes=put_at(table.codes, node, codes),
         values=put_at(table.values, node, features),
         entropies=put_at(table.entropies, node, np.array([nats])[: len(features)]),
-        evenness=put_at(table.evenness, node, nats / np.log(len(grades))),
+        evenness=put_at(table.evenness, node, 1.0),
     )
 
 # %% ../../nbs/latents/01_columns.ipynb #3ccc9614

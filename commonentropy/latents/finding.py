@@ -74,6 +74,7 @@ def final_chances(table: Encoded, network: Network, node: int, cause: Chances) -
     features, columns = network.score.table, network.observed(network.neighbours(node))
     recorded = np.ones(features.bins.shape)
     recorded[: len(table.names)] = table.codes[:, features.rows] >= 0
+    recorded[node] = recorded[network.parents[node]].all(axis=0)
     q, bell = fitted_chances(network.score, node, cause, network.families(node), recorded)
     q = without_empty_states(
         q[np.argsort(state_grades(features, q, columns, bell))], features.weights

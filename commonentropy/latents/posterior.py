@@ -20,10 +20,11 @@ from ..discovery.scores import RIDGE, Score
 from ..discovery.tables import additive_counts, subsets
 from ..kernels.compiling import compiled
 from ..kernels.residuals import refined
-from ..latentclasses import SETTLED_FIT, normalised
+from ..latentclasses import normalised
 from commonentropy.latents.columns import (
     BELL_SHARES,
     LEAST_WEIGHT,
+    SMOOTH_NATS,
     capped_scores,
     completed_score,
     state_grades,
@@ -33,6 +34,7 @@ from ..validation import Array, Integers
 # %% ../../nbs/latents/02_posterior.ipynb #3332344a
 Voter: TypeAlias = Callable[[Array], Array]
 IMAGINED_ROWS = 0.01
+NO_GAIN = 0.1  # nats, which is small beside the cost of any link
 fit_additive = compiled()(additive_counts)
 
 
@@ -58,7 +60,7 @@ def table_voter(table: Features, child: int, parents: list[int], additive: bool)
         shares = (counts.sum(axis=0) / counts.sum()).clip(RIDGE)
         if additive:
             with_totals = np.column_stack([counts, counts.sum(axis=1)])
-            counts = fit_additive(with_totals, levels, n_levels, SETTLED_FIT)[:, :-1]
+            counts = fit_additive(with_totals, levels, n_levels, NO_GAIN)[:, :-1]
         counts = counts + IMAGINED_ROWS * shares
         return np.asarray(np.log(counts / counts.sum(axis=1, keepdims=True) / shares).take(cells))
 
@@ -94,11 +96,11 @@ def best_voter(score: Score, child: int, candidates: list[int], n_rows: int) -> 
     if not parents:
         return np.zeros_like
     if model < len(scores) - 1:
-        if score.numeric[[*parents, child]].any():
+        if score.numeric[[*parents, child]].any() or SMOOTH_NATS in table.entropies[child]:
             return regression_voter(table, child, parents, bool(model), n_rows)
         return table_voter(table, child, parents, additive=True)
     full = table_voter(table, child, parents, additive=False)
-    full_gains_more = table.weights @ full(table.weights) > gains[model, chosen] + SETTLED_FIT
+    full_gains_more = table.weights @ full(table.weights) > gains[model, chosen] + NO_GAIN
     return table_voter(table, child, parents, additive=True) if full_gains_more else full
 
 # %% ../../nbs/latents/02_posterior.ipynb #7b4e48cd
@@ -140,7 +142,7 @@ def fitted_chances(
         prior = np.broadcast_to(np.log(shares)[:, None], q.shape)
         votes = {child: voter(joint.ravel()).reshape(q.shape) for child, voter in voters.items()}
         last, (q, fit) = fit, normalised(sum(votes.values(), prior), weights)
-        if abs(fit - last) < SETTLED_FIT:
+        if abs(fit - last) < NO_GAIN:
             break
     if recorded is not None:
         q, _ = normalised(sum((votes[i] * recorded[i] for i in votes), prior), weights)

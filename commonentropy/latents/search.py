@@ -78,7 +78,7 @@ def bell_guess(table: Features, group: list[int]) -> Chances:
     return Chances(softmax(log_chances, axis=0), bell=True)
 
 # %% ../../nbs/latents/04_search.ipynb #3097ed9c
-LEAST_GAIN, MOST_SETTLED = 10.0, 0.9
+LEAST_GAIN, MOST_SETTLED = 5.0, 0.9
 
 
 class Cause(NamedTuple):
