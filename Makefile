@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo lab test lint export records
+.PHONY: demo lab test lint notebooks export records
 .SECONDARY:
 
 # The main job, on ADULT or on FILE=my.csv
@@ -16,9 +16,13 @@ lab: $(VENV)/installed-lab
 	"$(BIN)/jupyter" lab --notebook-dir=. nbs/index.ipynb
 
 # The export check is tests/test_project.py. Notebooks and tests run two at a time.
-test: lint
-	COMMONENTROPY_REPLAY=check COMMONENTROPY_COMPILE=always "$(BIN)/nbdev-test" --n-workers 2
+test: lint notebooks
 	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder
+
+# All but the chapters, which tests/test_notebooks.py runs together with their solutions.
+notebooks: $(VENV)/installed-test
+	COMMONENTROPY_REPLAY=check COMMONENTROPY_COMPILE=always "$(BIN)/nbdev-test" --n-workers 2 \
+		--path-re 'nbs/(?![01][0-9]_|graphs/01_)'
 
 # The test extra brings Biome on Linux x86-64. Elsewhere, put a `biome` of that version on the PATH.
 lint: $(VENV)/installed-test

@@ -20,7 +20,7 @@ def log_average(joint: Array, codes: Integers) -> Array:
     return np.asarray(np.log(sums / sums.sum(axis=0)).take(codes, axis=1))
 
 
-def normalised(log_votes: Array, weights: Array) -> tuple[Array, float]:
+def shares_by_votes(log_votes: Array, weights: Array) -> tuple[Array, float]:
     "Shares in proportion to the votes in each row, and the fit: the sum of ln F over the rows."
     most = log_votes.max(axis=0)
     votes = np.exp(log_votes - most)
@@ -36,7 +36,7 @@ def several_update(
     log_votes = -(len(columns) - 1 - beta) * log_average(joint, given)
     for codes in columns:
         log_votes += log_average(joint, codes * n_strata + given)
-    return normalised(log_votes, weights)
+    return shares_by_votes(log_votes, weights)
 
 # %% ../nbs/13_latentclasses.ipynb #1aa0bd01
 CLASS_STARTS, TRIAL_UPDATES, FURTHER_UPDATES = 4, 15, 300
@@ -62,7 +62,7 @@ def latent_classes(
 
     def random_start() -> Array:
         votes = [rng.normal(size=(states, codes.max() + 1))[:, codes] for codes in columns]
-        return normalised(np.sum(votes, axis=0), weights)[0]
+        return shares_by_votes(np.sum(votes, axis=0), weights)[0]
 
     trials = [run(random_start(), TRIAL_UPDATES) for _ in range(CLASS_STARTS)]
     leader, _ = max(trials, key=lambda trial: trial[1])

@@ -326,12 +326,9 @@ def test_a_graph_without_edges_has_a_report(run, folder):
     assert "0 edges" in (folder / "r.html").read_text(encoding="utf-8")
 
 
-def test_the_demonstration_fits_on_a_screen_and_saves_its_report(run, folder):
-    printed = run()
-    assert sum(len(line) // 100 + 1 for line in printed.splitlines()) <= 45
-    for words in ["--roots age sex", "What is linked?", "hidden cause explain", "How large"]:
-        assert words in printed
-    assert {path.name for path in folder.glob("adult*")} == {"adult-graph.png", "adult-report.html"}
+def test_only_a_command_that_asks_nothing_is_the_demonstration():
+    "test_packaging.py runs it."
+    assert command.parse(["--quiet"]).effect
     assert not command.parse(["--columns", "age", "sex"]).effect
 
 

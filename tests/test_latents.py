@@ -231,6 +231,6 @@ def test_the_explorer_does_what_its_suggestions_say():
 
     assert found().children == {"hidden 1": list("ABCDE")}
     assert not found(effects=3).children and not found(strength=0, chain=0.5).children
-    assert not found(strength=0.3, rows=300).children and found(strength=0.3, rows=10_000).children
+    assert not found(strength=0.4, rows=300).children and found(strength=0.4, rows=3000).children
     both = found(chain=0.5, rows=10_000)
     assert both.children and both.graph.kind("B", "C")

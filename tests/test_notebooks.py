@@ -55,18 +55,25 @@ def solutions_in(text):
     return [code for code in solutions if code]
 
 
+# `make test` runs the chapters here alone. A solution gets names and generators of its own, so
+# that later cells see nothing of it.
+APART = """exec({!r}, {{
+    name: __import__("copy").deepcopy(value) if type(value).__name__ == "Generator" else value
+    for name, value in globals().items()
+}})"""
+
+
 @pytest.mark.parametrize("chapter", CHAPTERS, ids=short)
-def test_each_solution_holds_with_only_the_cells_above_it(chapter):
+def test_a_chapter_runs_and_each_solution_holds_with_only_the_cells_above_it(chapter, monkeypatch):
     solutions = solutions_in(prose(chapter))
     assert 2 <= len(solutions) <= 3
     assert all(re.search(r"assert|test_close|test_eq", code) for code in solutions)
     notebook, in_order = nbformat.read(chapter, 4), []
     for cell in notebook.cells:
-        if cell.cell_type == "code":
-            in_order.append(cell)
-        for code in solutions_in(cell.source):
-            in_order.append(nbformat.v4.new_code_cell(code))
-            notebook.cells = list(in_order)  # the cells below the last solution need not run
-    assert notebook.cells[-1].source == solutions[-1]
+        in_order.append(cell)
+        in_order += [nbformat.v4.new_code_cell(APART.format(s)) for s in solutions_in(cell.source)]
+    assert len(in_order) == len(notebook.cells) + len(solutions)
+    notebook.cells = in_order
+    monkeypatch.setenv("COMMONENTROPY_REPLAY", "check")
     folder = {"metadata": {"path": str(chapter.parent)}}
     NotebookClient(notebook, timeout=600, resources=folder).execute()

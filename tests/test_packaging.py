@@ -120,7 +120,7 @@ def test_the_widget_finds_its_script_in_an_installed_wheel(outside, installed):
     assert "function placeEdges" in main_job(installed[0], outside / "widget-home", "-c", code)
 
 
-def test_the_main_job_runs_from_a_read_only_wheel_without_jupyter(outside, installed):
+def test_the_demonstration_fits_a_screen_from_a_read_only_wheel_without_jupyter(outside, installed):
     python, packages = installed
     assert not [name for name in DEVELOPMENT_ONLY if (packages / name).exists()]
 
@@ -133,6 +133,12 @@ def test_the_main_job_runs_from_a_read_only_wheel_without_jupyter(outside, insta
     printed = main_job(python, outside / "first-home", "-m", "commonentropy")
     assert "32,561 rows" in printed and "marital-status" in printed and "bits" in printed
     assert printed.count("Compiling") == 1
+    story = [line for line in printed.splitlines() if not re.search(WAITING, line)]
+    assert sum(len(line) // 100 + 1 for line in story) <= 45
+    for words in ["--roots age sex", "What is linked?", "hidden cause explain", "How large"]:
+        assert words in printed
+    saved = {path.name for path in (outside / "first-home").glob("adult*")}
+    assert saved == {"adult-graph.png", "adult-report.html"}
     assert "<html" in (outside / "first-home" / "adult-report.html").read_text(encoding="utf-8")
     assert (outside / "first-home" / "adult-graph.png").read_bytes().startswith(b"\x89PNG")
     if run(*BOUND, python, "-c", probe).stdout == "True\n":

@@ -295,7 +295,7 @@ def draw_box(ax: Axes, layout: Layout, node: int, fill: str, hidden: bool) -> No
     "Draw the box of a node. That of a hidden cause is round, with a dashed rim."
     (x, y), (width, height) = layout.centres[node], layout.sizes[node]
     corner = (x - width / 2, y - height / 2)
-    shape = f"round,pad=0,rounding_size={height / 2 if hidden else 4}"
+    shape = f"round,pad=0,rounding_size={11 if hidden else 4}"
     box = FancyBboxPatch(corner, width, height, shape, fc=fill, ec="0.55")
     if hidden:
         box.set(fc=HIDDEN_FILL, ec=INK, ls="--")

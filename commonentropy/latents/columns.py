@@ -71,7 +71,7 @@ def put_at(items: Sequence[Item], place: int, item: Item) -> list[Item]:
     return [*items[:place], item, *items[place + 1 :]]
 
 
-def with_states(table: Features, node: int, states: Integers, grades: Array) -> Features:
+def with_hidden_column(table: Features, node: int, states: Integers, grades: Array) -> Features:
     "The table in which the column `node` holds these states."
     codes = states.astype(np.int16)
     shares = np.bincount(codes, table.weights, len(grades)) / table.weights.sum()
@@ -113,7 +113,7 @@ def with_new_node(score: Score, group: Sequence[int], known: Constraints) -> Sco
 def score_with(score: Score, table: Features, node: int, states: Integers, grades: Array) -> Score:
     "The score of a table with these states as its column `node`. Other families keep their scores."
     new = copy(score)
-    new.table = with_states(table, node, states, grades)
+    new.table = with_hidden_column(table, node, states, grades)
     new.covariance, new.numeric = new.table.covariance, new.table.numeric
     new.states = np.array(put_at(score.states.tolist(), node, len(grades)))
     new.proposed = score.proposed.copy()

@@ -23,7 +23,7 @@ from ..parallel import on_threads
 from ..validation import Array
 
 # %% ../../nbs/latents/03_networks.ipynb #6808d424
-class Network(NamedTuple):
+class ScoredDag(NamedTuple):
     "A DAG over the columns and the hidden causes so far."
 
     score: Score
@@ -55,9 +55,9 @@ class Network(NamedTuple):
 LEAST_CLIMB = 0.5
 
 
-def climb(
+def climb_orders(
     score: Score, candidates: list[list[int]], times: Array, movers: Sequence[int]
-) -> Network:
+) -> ScoredDag:
     "The best network that moving these nodes, one at a time, can reach."
     nodes, times = range(len(candidates)), times.copy()
     scores = on_threads(lambda node: score(node, candidates[node]), nodes, score.tester.n_jobs)
@@ -89,18 +89,20 @@ def climb(
     while sum(map(move, movers)):
         pass
     chosen = [subsets(len(candidates[node]))[best_set(node)] for node in nodes]
-    return Network(
+    return ScoredDag(
         score, [list(compress(*pair)) for pair in zip(candidates, chosen, strict=True)], times
     )
 
 # %% ../../nbs/latents/03_networks.ipynb #56794f6d
-def best_network(score: Score, graphs: GraphSample) -> Network:
+def best_network(score: Score, graphs: GraphSample) -> ScoredDag:
     "The best of the learner's graphs, improved by climbing. Copies of columns have no links in it."
     own, ranking = np.outer(score.columns.own, score.columns.own), score.columns.ranking
     candidates = [ranking[allowed[ranking]].tolist() for allowed in ((graphs.bits > 0) & own).T]
     arrows = [(a, b, "-->") for a, b in np.argwhere((graphs.best & own)[np.ix_(ranking, ranking)])]
     order = ranking[causal_order(arrows, np.zeros_like(own))]
-    return climb(CappedScore(score), candidates, np.argsort(order).astype(float), ranking.tolist())
+    return climb_orders(
+        CappedScore(score), candidates, np.argsort(order).astype(float), ranking.tolist()
+    )
 
 # %% ../../nbs/latents/03_networks.ipynb #e478a145
 LOCAL_CANDIDATES, NEW_PARENTS = 6, 2
@@ -108,7 +110,7 @@ CLEARLY_LEFT = 4.0  # standard deviations of dependence; chance seldom gives it 
 
 
 def local_candidates(
-    now: Network, without: Network, cause: int, group: set[int], child: int
+    now: ScoredDag, without: ScoredDag, cause: int, group: set[int], child: int
 ) -> list[int]:
     "The parents that a node near the cause may have."
     score, kept = now.score, [parent for parent in now.parents[child] if parent != cause]
@@ -127,11 +129,11 @@ def local_candidates(
     return [*sorted(kept + added), *([cause] if score.log_odds[cause, child] > -np.inf else [])]
 
 # %% ../../nbs/latents/03_networks.ipynb #10e4d1a1
-def relearned(now: Network, without: Network, cause: int, linked: Collection[int]) -> Network:
+def relearned(now: ScoredDag, without: ScoredDag, cause: int, linked: Collection[int]) -> ScoredDag:
     "The network after a search near the cause, whose draw is in the score of `now`."
     is_new = cause == len(now.parents)
     if is_new:
-        now = Network(now.score, [*now.parents, []], np.append(now.times, -1))
+        now = ScoredDag(now.score, [*now.parents, []], np.append(now.times, -1))
     group, nodes = {*linked, *now.neighbours(cause)}, range(len(now.parents))
     hidden = set(nodes) - set(now.observed(nodes))
     near = sorted(group.union(hidden, *map(now.neighbours, group)) - {cause})
@@ -143,4 +145,4 @@ def relearned(now: Network, without: Network, cause: int, linked: Collection[int
         possible = [i for i in near if now.score.log_odds[i, cause] > -np.inf]
         possible.sort(key=lambda i: (i not in now.parents[cause], -dependence[i]))
         candidates[cause] = sorted(possible[: LOCAL_CANDIDATES + 1])
-    return climb(now.score, candidates, now.times, [cause, *near])
+    return climb_orders(now.score, candidates, now.times, [cause, *near])

@@ -20,7 +20,7 @@ from ..discovery.scores import RIDGE, Score
 from ..discovery.tables import additive_counts, subsets
 from ..kernels.compiling import compiled
 from ..kernels.residuals import refined
-from ..latentclasses import normalised
+from ..latentclasses import shares_by_votes
 from commonentropy.latents.columns import (
     BELL_SHARES,
     LEAST_WEIGHT,
@@ -141,11 +141,11 @@ def fitted_chances(
         shares = BELL_SHARES if cause.bell else joint.sum(axis=1) / joint.sum()
         prior = np.broadcast_to(np.log(shares)[:, None], q.shape)
         votes = {child: voter(joint.ravel()).reshape(q.shape) for child, voter in voters.items()}
-        last, (q, fit) = fit, normalised(sum(votes.values(), prior), weights)
+        last, (q, fit) = fit, shares_by_votes(sum(votes.values(), prior), weights)
         if abs(fit - last) < NO_GAIN:
             break
     if recorded is not None:
-        q, _ = normalised(sum((votes[i] * recorded[i] for i in votes), prior), weights)
+        q, _ = shares_by_votes(sum((votes[i] * recorded[i] for i in votes), prior), weights)
     return cause._replace(q=q if cause.bell else without_empty_states(q, weights))
 
 # %% ../../nbs/latents/02_posterior.ipynb #9004b4ac
