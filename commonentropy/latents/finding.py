@@ -30,7 +30,7 @@ from .networks import ScoredDag, best_network
 from .posterior import Chances, fitted_chances, without_empty_states
 from .profiles import lines_of_column
 from .result import Latents
-from .search import SHARE_OF_BEST, nats_told, refitted, search_causes
+from .search import SHARE_OF_BEST, bits_told, refitted, search_causes
 from ..parallel import Progress, check_progress, progress_steps
 from ..validation import Array, Seed, check_rng
 
@@ -78,7 +78,8 @@ def final_chances(table: Encoded, network: ScoredDag, node: int, cause: Chances)
     q, bell = fitted_chances(network.score, node, cause, network.families(node), recorded)
     q = q[np.argsort(state_grades(features, q, columns, bell))]
     q = without_empty_states(q, features.weights)
-    lines = [line for i in columns for line in lines_of_column(table, by_users_rows(network, q), i)]
+    by_row = by_users_rows(network, q)
+    lines = [line for i in columns for line in lines_of_column(table, by_row, i)]
     rise = sum(line.departures[-1] - line.departures[0] for line in lines if "mean" in line.measure)
     return q if rise >= 0 else q[::-1]
 
@@ -146,7 +147,7 @@ def columns_by_cause(
     told = np.zeros((len(chances), len(columns)))
     for (cause, (name, q)), (i, column) in product(enumerate(chances.items()), enumerate(columns)):
         if graph.kind(name, column) in ("-->", "---"):
-            told[cause, i] = nats_told(network.score.table, q, network.score.columns.original[i])
+            told[cause, i] = bits_told(network.score.table, q, network.score.columns.original[i])
     listed = (told > 0) & (told >= SHARE_OF_BEST * told.max(axis=0))
     return {name: list(compress(columns, own)) for name, own in zip(chances, listed, strict=True)}
 

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import entr
 
 from ..data.codes import Encoded
 from ..data.report import counted, listed
 from ..display.text import Html, html_summary, joined, tag
 from ..graphs.causalgraph import CausalGraph, notice_lines, observed_part
+from ..information import shannon
 from commonentropy.latents.profiles import (
     LONGEST_LABEL,
     ProfileLine,
@@ -169,9 +169,7 @@ class Latents:
     @property
     def entropies(self) -> dict[str, float]:
         "The entropy of each cause, in bits."
-        return {
-            name: float(entr(state_shares(self, name)).sum() / math.log(2)) for name in self.states
-        }
+        return {name: shannon(state_shares(self, name)) for name in self.states}
 
     @property
     def labels(self) -> pd.DataFrame:

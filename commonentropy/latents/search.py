@@ -10,10 +10,10 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr
 
 from ..discovery.features import Features
 from ..graphs.knowledge import Constraints
+from ..information import shannon, table_information
 from .columns import drawn_score, is_rating, with_new_node
 from .guesses import bell_guess, columns_to_hold, first_guess, group_around
 from .networks import ScoredDag, relearned
@@ -36,29 +36,28 @@ class Cause(NamedTuple):
     network: ScoredDag
 
 
-def nats_told(table: Features, q: Array, column: int) -> float:
+def bits_told(table: Features, q: Array, column: int) -> float:
     "The mutual information of a cause and a column."
     joint = np.array([np.bincount(table.bins[column], line) for line in q * table.weights])
-    joint = joint / joint.sum()
-    return float(entr(joint.sum(axis=0)).sum() + entr(joint.sum(axis=1)).sum() - entr(joint).sum())
+    return table_information(joint / joint.sum())
 
 # %% ../../nbs/latents/05_search.ipynb #3f7aa2a8
 def claims_of(network: ScoredDag, causes: Mapping[int, Cause], but: int = -1) -> Array:
-    "For each column, the most nats that any of these causes, but one, tells about it."
+    "For each column, the most bits that any of these causes, but one, tells about it."
     claimed = np.zeros(len(network.score.columns.own))
     for node in causes.keys() - {but}:
         for i in network.observed(network.neighbours(node)):
-            claimed[i] = max(claimed[i], nats_told(network.score.table, causes[node].chances.q, i))
+            claimed[i] = max(claimed[i], bits_told(network.score.table, causes[node].chances.q, i))
     return claimed
 
 
 def stands_alone(network: ScoredDag, node: int, q: Array, claimed: Array) -> bool:
     "Whether a cause has enough columns of its own, and is no recoding."
     table = network.score.table
-    told = {i: nats_told(table, q, i) for i in network.neighbours(node)}
+    told = {i: bits_told(table, q, i) for i in network.neighbours(node)}
     n_own = sum(told[i] > claimed[i] for i in network.observed(told))
     n_children = len(network.observed(network.children(node)))
-    entropy = entr(q @ table.weights / table.weights.sum()).sum()
+    entropy = shannon(q @ table.weights / table.weights.sum())
     enough = n_own >= FEWEST_EFFECTS and n_children >= FEWEST_EFFECTS - 1
     return bool(enough and max(told.values()) < MOST_SETTLED * entropy)
 
@@ -121,7 +120,7 @@ def best_cause(
 
     def tried(effects: list[int], guess: Chances) -> Cause:
         pause()
-        n_own = sum(nats_told(table, guess.q, i) > claimed[i] for i in effects)
+        n_own = sum(bits_told(table, guess.q, i) > claimed[i] for i in effects)
         if n_own < FEWEST_EFFECTS - 1 or len(guess.q) < 2:
             return Cause(-np.inf, guess, without)
         cause = attempt(without, node, effects, guess, to_beat)
