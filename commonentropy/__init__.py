@@ -7,8 +7,8 @@ __all__ = ['entropy', 'mutual_information', 'conditional_mutual_information', 'l
            'common_entropy', 'CommonEntropy', 'confounder_bound', 'infer_graph', 'infer_link', 'Verdict',
            'estimate_effect', 'EffectEstimate', 'effect_bounds', 'EffectBounds', 'Witness', 'entropic_pc', 'pc',
            'entropic_fci', 'fci', 'Knowledge', 'CausalGraph', 'Explanation', 'bootstrap', 'EdgeFrequencies',
-           'find_latents', 'Latents', 'read_table', 'joint_table', 'inspect_data', 'Report', 'Note', 'Workbench',
-           'datasets', 'synthetic', 'metrics', 'studies']
+           'find_latents', 'Latents', 'read_table', 'joint_table', 'inspect_data', 'merge_dummies', 'Report', 'Note',
+           'Workbench', 'datasets', 'synthetic', 'metrics', 'studies']
 
 # %% ../nbs/api.ipynb #c8ea0302
 import sys
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from commonentropy.app.workbench import Workbench
     from commonentropy.data import synthetic
     from commonentropy.data.crosstab import joint_table
+    from commonentropy.data.dummies import merge_dummies
     from commonentropy.data.report import Note, Report
     from commonentropy.discovery.bootstrap import EdgeFrequencies, bootstrap
     from commonentropy.discovery.pipeline import fci, pc
@@ -58,7 +59,7 @@ _all_ = [
     "estimate_effect", "EffectEstimate", "effect_bounds", "EffectBounds", "Witness",
     "entropic_pc", "pc", "entropic_fci", "fci", "Knowledge", "CausalGraph", "Explanation",
     "bootstrap", "EdgeFrequencies", "find_latents", "Latents",
-    "read_table", "joint_table", "inspect_data", "Report", "Note", "Workbench",
+    "read_table", "joint_table", "inspect_data", "merge_dummies", "Report", "Note", "Workbench",
     "datasets", "synthetic", "metrics", "studies",
 ]  # fmt: skip
 
@@ -74,6 +75,7 @@ _GROUPS = {
 _MODULES = {
     "app.workbench": "Workbench",
     "data.crosstab": "joint_table",
+    "data.dummies": "merge_dummies",
     "files.reading": "inspect_data read_table",
     "data.report": "Note Report",
     "entropicfci": "entropic_fci",

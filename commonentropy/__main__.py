@@ -72,7 +72,7 @@ from commonentropy.graphs.causalgraph import (
     title_of,
 )
 from .graphs.evidence import direction_word
-from .graphs.knowledge import Knowledge
+from .graphs.knowledge import Knowledge, without_wildcards
 from .kernels.compiling import compiling_ahead
 from .kernels.updates import advance
 from .latents.finding import find_latents
@@ -127,6 +127,8 @@ def add_data_options(parser: Parser) -> None:
     add("--missing", nargs="*", metavar="TEXT", help="what means missing, beside a blank cell")
     in_column = "the same for one column"
     add("--missing-in", nargs="+", action="append", metavar=("NAME", "TEXT"), help=in_column)
+    dummies = "make each group of dummy columns one column; or only the groups of these"
+    add("--merge-dummies", nargs="*", metavar="NAME", help=dummies)
     python = "any of these options as in Python: \"bins={'age': 4}\""
     add("--options", action="append", default=[], metavar="TEXT", help=python)
 
@@ -206,7 +208,7 @@ def make_parser() -> Parser:
         "What is linked in a table, could a hidden cause explain it, and how large is the effect?"
     )
     parser = Parser("commonentropy", "%(prog)s [FILE] [options]", about)
-    formats = "CSV, TSV, xlsx, Parquet, Stata, SPSS or ARFF (default: the ADULT census data)"
+    formats = "CSV, TSV, xlsx, Parquet, Stata, SPSS, SAS or ARFF (default: the ADULT census data)"
     parser.add_argument("file", nargs="?", metavar="FILE", help=formats)
     release = f"commonentropy {version('commonentropy')}"
     parser.add_argument("--version", action="version", version=release)
@@ -254,6 +256,8 @@ def data_options(given: argparse.Namespace) -> Options:
         options[name] = merged(as_flag(name), options[name])
     if given.time and len(given.time) == 1:
         options["time"] = given.time[0]
+    if given.merge_dummies == []:
+        options["merge_dummies"] = True
     if given.missing_in:
         everywhere = {} if given.missing is None else {None: given.missing}
         options["missing"] = everywhere | {name: texts for name, *texts in given.missing_in}
@@ -547,7 +551,7 @@ def load_table(
     check_names(given, ["columns", "drop", *SAMPLING], names)
     chosen = [name for name in names if name in (given.columns or names) and name not in given.drop]
     table = prepare(frame, chosen, options)
-    check_names(given, ["explain", "effect", "given", "before", "cannot_say"], table.names)
+    check_names(given, ["explain", "effect", "given", "cannot_say"], table.names)
     return table, None if chosen == names else chosen
 
 # %% ../nbs/main.ipynb #05823acb
@@ -639,6 +643,7 @@ def run(given: argparse.Namespace) -> None:
     knowledge, options = knowledge_of(given), data_options(given)
     with announced_if_slow("Still reading the table.", given):
         table, columns = load_table(given, options)
+    knowledge = without_wildcards(knowledge, table.names, table.past)
     paths = [] if given.no_graph else output_paths(given)
     if given.effect:
         check_effect(table, given, options)

@@ -9,6 +9,8 @@ __all__ = []
 import os
 import secrets
 import shutil
+import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -31,31 +33,57 @@ def check_new_file(path: FilePath, overwrite: bool = False) -> Path:
         raise ValueError(f"{file} exists already: choose another name, or allow overwrite.")
     return file
 
+# %% ../nbs/saving.ipynb #0a97b196
+def open_descriptor(file: Path) -> int | None:
+    "The number of the open stream that an existing path names, as /dev/stdout names 1."
+    while file.parent.resolve() != Path("/dev/fd").resolve():
+        if not file.is_symlink():
+            return None
+        file = file.parent / file.readlink()
+    return int(file.name)
+
+# %% ../nbs/saving.ipynb #a69a486f
+def made_like(draft: Path, target: Path) -> bool:
+    "Give the draft the target's owner and permissions; return whether it can take its place."
+    theirs = target.stat()
+    with suppress(OSError, AttributeError):  # Windows has no owners of this kind
+        os.chown(draft, theirs.st_uid, theirs.st_gid)
+    shutil.copymode(target, draft)
+    ours = draft.stat()
+    return (ours.st_uid, ours.st_gid) == (theirs.st_uid, theirs.st_gid) and theirs.st_nlink == 1
+
 # %% ../nbs/saving.ipynb #0f5f3984
-def save_bytes(content: bytes, path: FilePath, overwrite: bool = False) -> None:
-    "Put `content` at `path` whole, or leave the folder as it was."
-    file = check_new_file(path, overwrite)
-    if file.exists() and not file.is_file():
-        file.write_bytes(content)
-        return
-    target = file.resolve()
+def replace_by_draft(content: bytes, target: Path) -> bool:
+    "Write a draft and rename it, unless it cannot stand in for the target; return which."
     draft = target.with_name(f".draft-{secrets.token_hex(8)}")
     try:
         if target.exists():
             target.open("ab").close()  # raises if the file is read-only
         with draft.open("xb") as stream:
-            if target.exists():
-                shutil.copymode(target, draft)
+            can_stand_in = not target.exists() or made_like(draft, target)
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())  # some disks report that they are full only now
-        draft.replace(target)
+        if can_stand_in:
+            draft.replace(target)
+        return can_stand_in
     except OSError as error:
         reason = f"{error.strerror or error}; nothing was changed"
-        raise OSError(error.errno, reason, str(file)) from error
+        raise OSError(error.errno, reason, str(target)) from error
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def save_bytes(content: bytes, path: FilePath, overwrite: bool = False) -> None:
+    "Put `content` at `path` whole, or leave the folder as it was."
+    file = check_new_file(path, overwrite)
+    if file.exists() and (descriptor := open_descriptor(file)) is not None:
+        sys.stdout.flush()  # what was printed before comes first
+        with open(descriptor, "wb", closefd=False) as stream:
+            stream.write(content)
+    elif (file.exists() and not file.is_file()) or not replace_by_draft(content, file.resolve()):
+        file.write_bytes(content)
 
 # %% ../nbs/saving.ipynb #c8324535
 def cache_folder() -> Path:

@@ -217,6 +217,7 @@ def test_a_remedy_spelled_as_flags_is_parsed_as_the_same_arguments():
         "bins": {"a=b": 4, "zip code": "none", "age": [18, 65.5]},
         "missing": {"age": ["-99", "no answer"]},
         "types": {"How do you travel?": "choices"},
+        "merge_dummies": ["north", "job a"],
     }
     assert set(remedies) == {*READING, *ENCODING}
     typed = " ".join(command.as_flag(name, value) for name, value in remedies.items())

@@ -4,6 +4,7 @@ import pytest
 
 import commonentropy as ce
 from commonentropy.graphs.dags import GARDEN, sample_of
+from commonentropy.graphs.knowledge import without_wildcards
 
 SAMPLE = sample_of(GARDEN, 3000)
 LEARNERS = ["pc", "entropic_pc", "fci", "entropic_fci"]
@@ -94,3 +95,24 @@ def test_tetrads_format_with_commas(tmp_path):
 def test_a_file_that_is_not_understood_is_refused(tmp_path, text, message):
     with pytest.raises(ValueError, match=f"knowledge.txt.*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_wildcards_give_the_graph_of_the_names_that_they_fit(tmp_path, learner):
+    short = read(tmp_path, "/knowledge\naddtemporal\n1 season\n2* *r*in*\n3 wet sl*\n")
+    full = read(tmp_path, "/knowledge\naddtemporal\n1 season\n2* rain sprinkler\n3 wet slippery\n")
+    graph, expected = (getattr(ce, learner)(SAMPLE, knowledge=known) for known in (short, full))
+    assert graph.edges.equals(expected.edges)
+    assert list(map(set, graph.knowledge.tiers)) == list(map(set, full.tiers))
+    assert set(graph.knowledge.forbidden) == set(full.forbidden)
+
+
+def test_only_a_star_is_a_wildcard_and_a_column_of_that_name_comes_first():
+    names = ["q[1]", "q1", "a*b", "ab", "x", "x[t-1]"]
+    known = ce.Knowledge(roots=["q[1]*", "a*b"], sinks="x*")
+    matched = without_wildcards(known, names, past=[5])
+    assert (matched.roots, matched.sinks) == (("q[1]", "a*b"), ("x",))
+    with pytest.raises(ValueError, match="'q1' is in two tiers"):
+        without_wildcards(ce.Knowledge(tiers=["q*", "*1"]), names)
+    with pytest.raises(ValueError, match=r"'z\*', which fits no column"):
+        ce.pc(SAMPLE, knowledge=ce.Knowledge(roots="z*"))

@@ -12,6 +12,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -21,8 +22,8 @@ from pandas.testing import assert_frame_equal
 import commonentropy as ce
 from commonentropy.data import report as limits
 from commonentropy.data.report import attached_notes
-from commonentropy.files import sources
 from commonentropy.files import text as text_files
+from commonentropy.files import typed
 
 rng = np.random.default_rng(0)
 CLEAN = pd.DataFrame(
@@ -273,7 +274,7 @@ def test_code_pages(encoding, words):
         (["5 mg", "10 mg"], ["5 mg", "10 mg"], ""),
         (["$5 to $10", ">=7.5", "=1+1"], ["$5 to $10", ">=7.5", "=1+1"], ""),
         (["1", "2", "3", "-99"], [1, 2, 3, -99], ""),
-        ([*"123456", "<0.5"], [*"123456", "<0.5"], "'<0.5' among its numbers"),
+        ([*"123456", "<0.5"], [*"123456", "<0.5"], "'<0.5' (first in line 8) among"),
         (["TRUE", "FALSE"], [True, False], ""),
         (["01/02/2024", "03/02/2024"], ["01/02/2024", "03/02/2024"], "dayfirst="),
         (["01/02/2024", "01/13/2024"], list(pd.to_datetime(["20240102", "20240113"])), "month"),
@@ -397,7 +398,6 @@ def test_what_a_workbook_shows_is_what_is_read():
 
 
 def test_parquet_stata_and_spss(tmp_path):
-    pyreadstat = pytest.importorskip("pyreadstat")
     clean = CLEAN.drop(columns="diplôme")
     messy = clean.assign(sex=clean.sex.mask(clean.index == 3, clean.sex.str.upper() + " "))
     messy.set_index("sex").to_parquet(tmp_path / "t.parquet")
@@ -413,7 +413,7 @@ def test_parquet_stata_and_spss(tmp_path):
 
 def test_a_missing_package_is_named(monkeypatch):
     content = CLEAN.to_parquet()
-    monkeypatch.setattr(sources, "find_spec", lambda name: None)
+    monkeypatch.setattr(typed, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match="pip install pyarrow"):
         read(content)
 

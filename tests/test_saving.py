@@ -3,6 +3,8 @@
 import ast
 import os
 import stat
+import subprocess
+import sys
 from contextlib import contextmanager
 
 import pytest
@@ -72,4 +74,40 @@ def test_no_other_module_writes_a_whole_file_by_itself():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Attribute) and node.attr in ("write_text", "write_bytes")
     }
-    assert writers - {"files.sources"} == {"saving"}  # SPSS files are read from a temporary copy
+    assert writers == {"saving"}
+
+
+@pytest.mark.parametrize("mode", ["ab", "wb"])
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1"])
+def test_a_redirected_stream_keeps_its_log(tmp_path, name, mode):
+    (log := tmp_path / "log").write_bytes(b"earlier\n")
+    save = f"save_bytes(b'saved\\n', {name!r}, True)"
+    script = f"from commonentropy.saving import save_bytes; print('before'); {save}; print('after')"
+    with log.open(mode) as stream:
+        subprocess.run([sys.executable, "-c", script], stdout=stream, check=True)
+    assert log.read_bytes() == b"earlier\n" * (mode == "ab") + b"before\nsaved\nafter\n"
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can make a file of another owner")
+@pytest.mark.parametrize("may_give_away", [True, False])
+def test_a_file_keeps_its_owner(tmp_path, monkeypatch, may_give_away):
+    def refuse(*_):
+        raise PermissionError
+
+    (file := tmp_path / "file").write_bytes(b"old and long")
+    os.chown(file, 1234, 5678)
+    if not may_give_away:
+        monkeypatch.setattr(os, "chown", refuse)
+    save_bytes(b"new", file, overwrite=True)
+    assert (file.stat().st_uid, file.stat().st_gid, file.read_bytes()) == (1234, 5678, b"new")
+    assert list(tmp_path.iterdir()) == [file]
+
+
+def test_a_file_with_two_names_stays_one_and_survives_a_full_disk(tmp_path):
+    (file := tmp_path / "file").write_bytes(b"old")
+    (second := tmp_path / "second").hardlink_to(file)
+    with pytest.raises(OSError, match="nothing was changed"), full_disk():
+        save_bytes(b"new" * 50, file, overwrite=True)
+    assert second.read_bytes() == b"old"
+    save_bytes(b"new", file, overwrite=True)
+    assert second.read_bytes() == b"new"

@@ -33,13 +33,13 @@ from commonentropy.app.analysis import (
     python_lines,
 )
 from .report import report_page
-from ..data.codes import Data, Encoded, as_frame
+from ..data.codes import Data, Encoded, are_words, as_frame
 from ..data.report import brief, counted, find_column, listed
 from ..datasets import load_adult
 from ..display.text import Html, collapsible, html_table, joined, tag
 from ..files.reading import read_table
 from ..graphs.causalgraph import CausalGraph
-from ..graphs.knowledge import Knowledge, constraints_of
+from ..graphs.knowledge import Knowledge, constraints_of, without_wildcards
 from ..validation import check_choice, check_integer
 from ..widgets.controls import Controls, button, menu, paragraphs, text_box
 from ..widgets.editing import about
@@ -315,6 +315,8 @@ def values_to_offer(cells: pd.Series) -> list[object]:
     if pd.api.types.is_numeric_dtype(cells):
         ordered = counts.index.sort_values()
         offered = offered.union(ordered[:N_EXTREME]).union(ordered[-N_EXTREME:])
+    else:  # a stray word among numbers
+        offered = offered.union(counts.index[are_words(counts.index)][:N_EXTREME], sort=False)
     return list(offered.tolist())
 
 
@@ -384,6 +386,7 @@ READING_MENUS: dict[str, dict[Any, object]] = {
     "header_rows": automatic_or(range(4)),
     "footer_rows": automatic_or(range(11)),
     "ragged": {None: "refuse", "pad": "pad", "skip": "skip"},
+    "merge_dummies": {None: "no", True: "yes"},
 }
 SETTING_MENUS: dict[str, dict[Any, object]] = {
     "algorithm": {name: name for name in ALGORITHMS},
@@ -551,6 +554,7 @@ class Workbench:
         if self.table is None:
             raise ValueError(self.form.problem)
         if knowledge is not None:
+            knowledge = without_wildcards(knowledge, self.table.names, self.table.past)
             constraints_of(knowledge, self.table.names)  # a misspelt name must not be set aside
             with self.view.lock:
                 edit(self.view, Statements(knowledge))

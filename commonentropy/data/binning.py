@@ -50,6 +50,7 @@ def quantile_gaps(counts: Array, n_bins: int) -> Gaps:
 
 # %% ../../nbs/data/02_binning.ipynb #514a4bf5
 MOST_DEFAULT_BINS = 8
+FEW_VALUES = 20  # room for any rating scale; a column with more numbers is a measurement
 
 
 def default_bins(n_rows: float) -> int:

@@ -21,7 +21,7 @@ from ..validation import nearest
 
 # %% ../../nbs/data/01_report.ipynb #acc6d24c
 NOTE_KINDS = (
-    *("hint", "time", "ambiguous", "set aside", "constant", "copy"),
+    *("hint", "dummies", "time", "ambiguous", "set aside", "constant", "copy"),
     *("merged", "binned", "missing", "weights", "read"),
 )
 
@@ -55,8 +55,8 @@ class Note:
     Attributes
     ----------
     kind : str
-        "hint", "time", "ambiguous", "set aside", "constant", "copy", "merged", "binned",
-        "missing", "weights" or "read".
+        "hint", "dummies", "time", "ambiguous", "set aside", "constant", "copy", "merged",
+        "binned", "missing", "weights" or "read".
     column : hashable or None
         The column concerned, or None for the table as a whole.
     message : str
@@ -91,6 +91,11 @@ SPELLING: ContextVar[Spelling] = ContextVar("spelling", default=as_argument)
 def option(name: str, value: object = ...) -> str:
     "An option as the user would type it."
     return SPELLING.get()(name, value)
+
+
+def tool(name: str) -> str:
+    "A function of the package, which on the command line is a flag."
+    return f"ce.{name}" if SPELLING.get() is as_argument else option(name)
 
 
 @contextmanager

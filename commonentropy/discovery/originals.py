@@ -40,17 +40,6 @@ def with_positive_skew(table: Encoded) -> Encoded:
             numbers[i], orders[i] = -values, np.arange(len(binned.values))
     return replace(table, codes=codes, levels=tuple(levels), numbers=numbers, orders=orders)
 
-# %% ../../nbs/discovery/08_originals.ipynb #6dd8aea0
-def repeats(table: Encoded, copy: int, original: int) -> bool:
-    "Whether one column has a value only where the other has, and the two values go one to one."
-    present = table.codes[copy] >= 0
-    if (table.codes[original][present] < 0).any():
-        return False
-    if copy in table.numbers and original in table.numbers:
-        ranks, theirs = (pd.Series(table.numbers[i][present]).rank() for i in (copy, original))
-        return bool((ranks == theirs).all() or (ranks == len(ranks) + 1 - theirs).all())
-    return copy not in table.numbers and original not in table.numbers
-
 # %% ../../nbs/discovery/08_originals.ipynb #14898b5e
 def originals_of(tester: Tester, known: Constraints) -> Integers:
     "For each column, the one that stands for it: itself, unless it is a copy."
@@ -64,7 +53,7 @@ def originals_of(tester: Tester, known: Constraints) -> Integers:
 
     chosen: list[int] = []
     for i in sorted(np.flatnonzero(same.any(axis=0)).tolist(), key=priority):
-        original[i] = next((j for j in chosen if same[i, j] and repeats(table, i, j)), i)
+        original[i] = next((j for j in chosen if same[i, j] and table.repeats(i, j)), i)
         chosen += [i] if original[i] == i else []
     return original
 

@@ -34,7 +34,7 @@ from .weighing import arrow_probabilities, score_a_tiny_table
 from ..files.reading import read_if_path
 from ..graphs.causalgraph import CausalGraph, Link, Setting, in_name_order, with_learner
 from ..graphs.evidence import Direction, Evidence, TriedSet, conflicts_in, reasons_in
-from ..graphs.knowledge import Constraints, Knowledge, constraints_of
+from ..graphs.knowledge import Constraints, Knowledge, constraints_of, without_wildcards
 from ..graphs.marks import ARROW, Flags, Marks, Orientation, edges_of
 from ..kernels.compiling import compiling_ahead
 from ..parallel import Progress, check_progress
@@ -214,6 +214,7 @@ def learn(
 ) -> CausalGraph:
     "Check the options, take the steps, and name the result."
     tester, hidden, progress = method.rule.tester, steps is fci_steps, check_progress(progress)
+    knowledge = without_wildcards(knowledge, tester.names, method.table.past)
     known = constraints_of(knowledge, tester.names, hidden, method.table.past)
     depth = None if max_depth is None else check_integer("max_depth", max_depth)
     colliders = method.colliders if colliders is None else colliders
@@ -234,7 +235,7 @@ def learn(
         name,
         settings,
         table.n_samples,
-        knowledge or Knowledge(),
+        knowledge,
         Report((*table.report, *tester.notes, *tester.sparse_notes())),
         (*search_notices(found.skeleton, evidence), *found.notices, *method.notices),
         evidence,

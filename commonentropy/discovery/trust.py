@@ -26,9 +26,14 @@ HIDDEN_BELOW = 0.25  # a column hides a link if it leaves less than this share o
 
 
 def same_sources(tester: Tester, skeleton: Skeleton) -> dict[NodePair, set[int]]:
-    "For each edge, the recodings and near-recodings of its ends that are not held against it."
-    exact, near, found = recodings(tester), recodings(tester, near=True), defaultdict(set)
+    "For each edge, the recodings, near-recodings and dummies that are not held against it."
+    exact, near = recodings(tester), recodings(tester, near=True)
+    found: dict[NodePair, set[int]] = defaultdict(set)
     ends = np.argwhere(skeleton.adjacent).tolist()
+    for x, y in ends:
+        for group in tester.encoded.dummies:
+            if x in group:
+                found[min(x, y), max(x, y)] |= group - {x, y}
     triples = [(x, y, z) for x, y in ends for z in np.flatnonzero(near[x]).tolist() if z != y]
     if triples:
         m = tester.measure(np.array(triples))

@@ -10,7 +10,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -18,10 +18,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..data.codes import FEW_VALUES
+from ..data.binning import FEW_VALUES
+from ..data.codes import KEPT_AS_TEXT, MOST_WORDS
 from ..data.report import Note, brief, check_size, counted, find_column, listed, option
-from .sources import unlabel_measurement
-from .text import Grid, cell_text, tidy
+from .text import Grid, tidy
 from ..validation import Array, check_choice, check_flag
 
 # %% ../../nbs/files/03_cells.ipynb #10fdfd49
@@ -296,7 +296,7 @@ def read_dates(
     if short and dayfirst is None:
         dayfirst, monthfirst = (any(int(match[part]) > 12 for match in short) for part in "ab")
         if dayfirst == monthfirst:
-            text = f"dates such as {brief(short[0][0])} were kept as text, since the order of "
+            text = f"dates such as {brief(short[0][0])} were {KEPT_AS_TEXT}, since the order of "
             text += f"day and month is unclear; pass {option('dayfirst', True)} or "
             text += option("dayfirst", False)
             return None, [Note("ambiguous", name, text)]
@@ -305,9 +305,7 @@ def read_dates(
         notes.append(Note("read", name, text))
     dates = parse_dates([iso_order(text, bool(dayfirst)) for text in texts])
     if dates is None:
-        return None, [
-            Note("ambiguous", name, "some dates are impossible, so all were kept as text")
-        ]
+        return None, [Note("ambiguous", name, f"{KEPT_AS_TEXT}, since some dates are impossible")]
     return dates, notes
 
 # %% ../../nbs/files/03_cells.ipynb #22e99469
@@ -370,6 +368,13 @@ class Texts:
     codes: NDArray[np.int32]  # into `counts`, or -1
     counts: dict[str, int]
     numerals: dict[str, Numeral]
+    markers: list[str]  # those that were found
+    lines: NDArray[np.intp] | None = None  # of the cells, in a text file or a workbook
+
+    def place_of(self, text: str) -> str:
+        "Where a text first occurs."
+        row = int((self.codes == list(self.counts).index(text)).argmax())
+        return f"row {row + 1:,}" if self.lines is None else f"line {self.lines[row]:,}"
 
 # %% ../../nbs/files/03_cells.ipynb #6459efea
 def find_markers(
@@ -412,7 +417,7 @@ def without_missing(
     kept = {text: n for text, n, keep in zip(texts, counts.tolist(), present, strict=True) if keep}
     new_code = np.where(present, np.cumsum(present) - 1, -1).astype(np.int32)
     numerals = {text: numeral for text, numeral in numerals.items() if text in kept}
-    return Texts(name, new_code[codes], kept, numerals), notes
+    return Texts(name, new_code[codes], kept, numerals, sorted(markers)), notes
 
 # %% ../../nbs/files/03_cells.ipynb #6b29c1ee
 def label_values(column: Texts, options: CellOptions) -> tuple[pd.Index, list[Note]]:
@@ -437,13 +442,15 @@ def number_values(
     "The texts as numbers, or None if they are not all numbers or are better left as text."
     name, forced = column.name, option_for(column.name, options.types) == "number"
     if words := [text for text in column.counts if text not in column.numerals]:
-        remedy = f"if they mean missing, pass {option('missing', {name: words[:3]})}"
+        markers = [*words[:MOST_WORDS], *column.markers]
+        remedy = f"if they mean missing, pass {option('missing', {name: markers})}"
+        found = f"{listed(words)} (first in {column.place_of(words[0])})"
         if forced:
             if sum(column.counts[word] for word in words) > len(column.codes) / 2:
                 remedy = f"leave it out of {option('types')}"
-            raise ValueError(f"Column {brief(name)} holds {listed(words)}, not numbers: {remedy}.")
+            raise ValueError(f"Column {brief(name)} holds {found}, not numbers: {remedy}.")
         mostly = len(column.numerals) >= max(FEWEST_NUMERALS, NUMERALS_PER_WORD * len(words))
-        text = f"kept as text, since it holds {listed(words)} among its numbers; {remedy}"
+        text = f"{KEPT_AS_TEXT}, since it holds {found} among its numbers; {remedy}"
         return None, [Note("ambiguous", name, text)] if mostly else []
     reason = None if forced else reason_to_stay_text(column.numerals, column.numerals.values())
     if reason is not None:
@@ -521,7 +528,7 @@ def clean_columns(
 ) -> tuple[pd.DataFrame, list[Note]]:
     "The frame of some rows and columns of a grid."
     check_named_columns(options, list(names.values()))
-    cells, waiting, notes, marks = {}, [], [], set()
+    cells, waiting, notes, marks, lines = {}, [], [], set(), grid.lines[rows]
     for place, name in names.items():
         codes, used = pd.factorize(grid.cells[rows, place])
         texts = grid.texts[used].tolist()
@@ -530,7 +537,7 @@ def clean_columns(
             marks.add(".")
         else:
             column, found = without_missing(name, codes, texts, options)
-            waiting.append(column)
+            waiting.append(replace(column, lines=lines))
             if len(column.numerals) == len(column.counts):
                 marks |= decimal_marks(column.numerals.values())
         notes += found
@@ -539,29 +546,3 @@ def clean_columns(
         cells[column.name] = fill(values, column.codes)
         notes += found
     return pd.DataFrame({name: cells[name] for name in names.values()}, copy=False), notes
-
-# %% ../../nbs/files/03_cells.ipynb #d4cc72b4
-def clean_typed(frame: pd.DataFrame, options: CellOptions) -> tuple[pd.DataFrame, list[Note]]:
-    "A frame from a typed file, with its text cleaned and the user's options applied."
-    check_named_columns(options, [str(key) for key in frame])
-    notes = []
-    for key in list(frame):
-        name, wanted = str(key), option_for(str(key), options.types)
-        cells, found = (frame[key], []) if wanted else unlabel_measurement(name, frame[key])
-        is_text = pd.api.types.infer_dtype(cells) == "string"
-        if is_text or wanted:
-            raw_codes, raw = pd.factorize(cells)
-            texts = [*(tidy(cell_text(value)) for value in raw.tolist()), ""]
-            tidied, distinct = pd.factorize(np.array(texts, object))
-            column, found = without_missing(name, tidied[raw_codes], distinct.tolist(), options)
-            values, more = (
-                typed_values(column, options, set(), None)
-                if wanted
-                else label_values(column, options)
-            )
-            cells, found = fill(values, column.codes).set_axis(frame.index), found + more
-        elif given := option_for(name, options.missing):
-            cells = cells.mask(cells.astype(object).map(cell_text).isin(given))
-        frame[key] = cells
-        notes += found
-    return frame, notes

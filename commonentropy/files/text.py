@@ -174,7 +174,7 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[Note]
     controls = len(re.findall(r"[\x01-\x08\x0e-\x1b]", text[:HEAD_BYTES]))
     if "\0" in text or controls > max(MOST_CONTROLS * len(text[:HEAD_BYTES]), 1):
         raise ValueError(
-            "The file is not text, nor xlsx, Parquet, Stata or SPSS: export the data as CSV, "
+            "The file is not text, nor xlsx, Parquet, Stata, SPSS or SAS: export the data as CSV, "
             f"or pass {option('encoding')} if it is text after all."
         )
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, notes

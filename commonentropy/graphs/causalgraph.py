@@ -30,6 +30,7 @@ from commonentropy.data.report import (
     listed,
     option,
     summary_lines,
+    tool,
 )
 from ..directions import OrderQuestion, best_question, question_text
 from ..display.text import html_summary, html_table, save_csv
@@ -412,7 +413,8 @@ def knowledge_hint(graph: CausalGraph) -> list[str]:
 # %% ../../nbs/graphs/08_causalgraph.ipynb #84159830
 def density_hint(graph: CausalGraph) -> list[str]:
     "If four columns of a learned graph are all linked to each other, the advice to seek a cause."
-    if graph.n_samples is None or graph._hidden or graph._past:
+    has_dummies = any(note.kind == "dummies" for note in graph.report)  # dense by their coding
+    if graph.n_samples is None or graph._hidden or graph._past or has_dummies:
         return []
     linked, copies = graph._marks > 0, {note.column for note in graph.report if note.kind == "copy"}
     linked[[node in copies for node in graph.nodes]] = False
@@ -421,8 +423,7 @@ def density_hint(graph: CausalGraph) -> list[str]:
         common = np.flatnonzero(linked[a] & linked[b])
         for c, d in common[np.argwhere(linked[np.ix_(common, common)])]:
             names = listed(sorted((graph.nodes[i] for i in (a, b, c, d)), key=name_order))
-            tool = option("find_latents").removesuffix("=")
-            advice = f"a hidden cause may explain that, and {tool} looks for one"
+            advice = f"a hidden cause may explain that, and {tool('find_latents')} looks for one"
             return [f"dense: {names} are all linked to each other; {advice}"]
     return []
 
@@ -744,10 +745,10 @@ class CausalGraph:
         return by_nodes(self, cells)
 
     def to_dag(self) -> nx.DiGraph[Hashable]:
-        """One DAG that fits the graph, as DoWhy and pgmpy take it.
+        """One DAG that fits the graph, for DoWhy or pgmpy. Tell pgmpy of its hidden causes with
+        `DAG(dag, latents=dag.graph["hidden"])`, or it takes them for columns to adjust for.
 
-        `dag.graph["chosen"]` lists the arcs whose direction the graph left open, and
-        `dag.graph["hidden"]` the hidden causes, which pgmpy takes as `latents`.
+        `dag.graph["chosen"]` lists the arcs whose direction the graph left open.
         `dag.graph["new_colliders"]` is empty unless no DAG has exactly the graph's colliders.
         """
         import networkx as nx
@@ -761,7 +762,6 @@ class CausalGraph:
         rank = {names[node]: place for place, node in enumerate(order)}
         dag: nx.DiGraph[Hashable] = nx.DiGraph(chosen=[], hidden=[])
         dag.add_nodes_from(self.nodes)
-        dag.add_nodes_from(self.hidden, observed="no")
         for link in self.links:
             a, b = self.nodes[link.a], self.nodes[link.b]
             about = attributes_of(self, link)
@@ -776,6 +776,7 @@ class CausalGraph:
             dag.graph["chosen"] += arcs if chosen else []
         dag.graph["new_colliders"] = new_colliders(dag)
         dag.graph["hidden"] += self.hidden
+        dag.add_nodes_from(dag.graph["hidden"], observed="no")
         return dag
 
     def to_dot(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
@@ -784,7 +785,9 @@ class CausalGraph:
         return save_if_asked(dot_text(self.nodes, edges, trusts, self._hidden), path, overwrite)
 
     def to_dagitty(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
-        "The graph as text for dagitty, also saved if a path is given."
+        """The graph as text for dagitty, also saved if a path is given. Columns called `node` or
+        `graph` get a closing apostrophe. For pgmpy use `to_dag`: it cannot read an open direction.
+        """
         text = dagitty_text(self.nodes, numbered(self, self.nodes), self._hidden)
         return save_if_asked(text, path, overwrite)
 

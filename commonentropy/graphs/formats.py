@@ -124,13 +124,13 @@ def load_past(stored: Json, n_nodes: int) -> dict[int, Lag]:
     return past
 
 # %% ../../nbs/graphs/06_formats.ipynb #b902247e
-def identifiers(names: Sequence[Hashable]) -> list[str]:
+def identifiers(names: Sequence[Hashable], reserved: Collection[str] = ()) -> list[str]:
     "The names as distinct quoted strings."
     taken: dict[str, None] = {}
     for name in names:
         text = re.sub(r"[\x00-\x1f\x7f]", " ", str(name))
         text = re.sub(r'\\(?="|$)', r"\\ ", text).replace('"', r"\"")
-        while text in taken:
+        while text in taken or text in reserved:
             text += "'"
         taken[text] = None
     return [f'"{text}"' for text in taken]
@@ -180,13 +180,14 @@ def dot_text(
 
 # %% ../../nbs/graphs/06_formats.ipynb #cedadfe9
 DAGITTY_EDGES = {"-->": "->", "---": "--", "<->": "<->", "o->": "@->", "o-o": "@-@", "--o": "--@"}
+DAGITTY_WORDS = ("node", "graph")
 
 
 def dagitty_text(
     names: Sequence[Hashable], edges: Sequence[Edge], hidden: Collection[int] = ()
 ) -> str:
     "A graph in dagitty's language."
-    ids, kinds = identifiers(names), {kind for _, _, kind in edges}
+    ids, kinds = identifiers(names, DAGITTY_WORDS), {kind for _, _, kind in edges}
     sort = "pag" if any("o" in kind for kind in kinds) else "pdag" if "---" in kinds else "dag"
     nodes = [f"{node} [latent]" if i in hidden else node for i, node in enumerate(ids)]
     lines = [*nodes, *(f"{ids[a]} {DAGITTY_EDGES[kind]} {ids[b]}" for a, b, kind in edges)]

@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, permutations, product
+from fnmatch import fnmatchcase
+from itertools import pairwise, product
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -30,6 +31,10 @@ NamePair = tuple[Name, Name]
 
 def is_collection(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def has_wildcard(name: Name) -> bool:
+    return isinstance(name, str) and "*" in name
 
 
 def read_tiers(tiers: Iterable[Iterable[Name] | Name]) -> tuple[tuple[Name, ...], ...]:
@@ -59,7 +64,7 @@ def read_pairs(argument: str, pairs: Iterable[Sequence[Name]]) -> tuple[NamePair
         names = tuple(pair) if ordered else ()
         if len(names) != 2 or not all(isinstance(name, Hashable) for name in names):
             raise TypeError(f"{advice}, but it holds {pair!r}.")
-        if names[0] == names[1]:
+        if names[0] == names[1] and not has_wildcard(names[0]):
             raise ValueError(f"{argument} has {names[0]!r} as its own cause: remove that pair.")
         read.append((names[0], names[1]))
     return tuple(dict.fromkeys(read))
@@ -150,7 +155,12 @@ def tetrad_sections(text: str) -> dict[str, list[list[str]]]:
     return sections
 
 # %% ../../nbs/graphs/04_knowledge.ipynb #eeda834e
-def tetrad_tiers(lines: list[list[str]]) -> tuple[list[list[str]], list[Sequence[str]]]:
+def pairs_between(causes: Sequence[Name], effects: Sequence[Name]) -> list[NamePair]:
+    "Each cause with each effect but itself. A wildcard may stand for several, so it pairs up too."
+    return [(a, b) for a, b in product(causes, effects) if a != b or has_wildcard(a)]
+
+
+def tetrad_tiers(lines: list[list[str]]) -> tuple[list[list[str]], list[Sequence[Name]]]:
     "The tiers in order, and the edges that their flags forbid."
     tiers: dict[int, list[str]] = {}
     flags: dict[int, str] = {}
@@ -160,22 +170,22 @@ def tetrad_tiers(lines: list[list[str]]) -> tuple[list[list[str]], list[Sequence
         number = int(found[1])
         tiers.setdefault(number, []).extend(names)
         flags[number] = flags.get(number, "") + found[2]
-    forbidden: list[Sequence[str]] = []
+    forbidden: list[Sequence[Name]] = []
     for number, names in tiers.items():
         if "*" in flags[number]:
-            forbidden += permutations(dict.fromkeys(names), 2)
+            forbidden += pairs_between(names, names)
         if "-" in flags[number]:
             beyond_next = [name for other in tiers if other > number + 1 for name in tiers[other]]
             forbidden += product(names, beyond_next)
     return [tiers[number] for number in sorted(tiers)], forbidden
 
 # %% ../../nbs/graphs/04_knowledge.ipynb #b0f401cc
-def tetrad_pairs(direct: list[list[str]], groups: list[list[str]]) -> list[Sequence[str]]:
+def tetrad_pairs(direct: list[list[str]], groups: list[list[str]]) -> list[Sequence[Name]]:
     "The edges that are listed one by one, and those of the groups."
     if len(groups) % 2:
         raise ValueError("a group needs a line of causes and a line of effects")
     sides = zip(groups[::2], groups[1::2], strict=True)
-    grouped = [(a, b) for causes, effects in sides for a, b in product(causes, effects) if a != b]
+    grouped = [pair for causes, effects in sides for pair in pairs_between(causes, effects)]
     return [*map(tuple, direct), *grouped]
 
 
@@ -191,6 +201,8 @@ def parse_tetrad(text: str) -> Knowledge:
 @dataclass(frozen=True, init=False, repr=False)
 class Knowledge:
     """What is known about the graph before looking at the data.
+
+    A name with a `*`, such as "q1_*", stands for every column that it fits.
 
     Parameters
     ----------
@@ -254,6 +266,44 @@ class Knowledge:
         }
         return f"Knowledge({', '.join(f'{key}={value!r}' for key, value in shown.items())})"
 
+# %% ../../nbs/graphs/04_knowledge.ipynb #918e70ed
+def columns_fitting(name: Name, columns: Sequence[Name]) -> list[Name]:
+    "The columns that a name stands for."
+    if not has_wildcard(name) or name in columns:
+        return [name]
+    pattern = re.sub(r"[?\[]", r"[\g<0>]", str(name))  # fnmatch has two more wildcards
+    fitting = [column for column in columns if fnmatchcase(str(column), pattern)]
+    if not fitting:
+        raise ValueError(f"knowledge names {name!r}, which fits no column.")
+    return fitting
+
+# %% ../../nbs/graphs/04_knowledge.ipynb #23f01978
+def without_wildcards(
+    known: Knowledge | None, names: Sequence[Name], past: Collection[int] = ()
+) -> Knowledge:
+    "The same knowledge, said of these columns one by one."
+    known = Knowledge() if known is None else known
+    if not isinstance(known, Knowledge):
+        raise TypeError(f"knowledge must be a Knowledge(...), not {type(known).__name__}.")
+    present = [name for i, name in enumerate(names) if i not in past]
+
+    def columns(patterns: Iterable[Name]) -> list[Name]:
+        return [column for name in patterns for column in columns_fitting(name, present)]
+
+    def pairs(stated: Iterable[NamePair]) -> list[NamePair]:
+        each = (pair for a, b in stated for pair in product(columns([a]), columns([b])))
+        return [(a, b) for a, b in each if a != b]
+
+    named = {name for tier in known.tiers for name in tier}
+    tiers = [
+        dict.fromkeys(name for name in columns(tier) if name in tier or name not in named).keys()
+        for tier in known.tiers
+    ]
+    required, before = pairs(known.required), pairs(known.before)
+    forbidden = [pair for pair in pairs(known.forbidden) if pair not in required]
+    roots, sinks = columns(known.roots), columns(known.sinks)
+    return Knowledge(tiers, required, forbidden, roots=roots, sinks=sinks, before=before)
+
 # %% ../../nbs/graphs/04_knowledge.ipynb #856d51c7
 class Constraints(NamedTuple):
     "Knowledge in column numbers."
@@ -311,9 +361,7 @@ def constraints_of(
     past: Mapping[int, Lag] | None = None,
 ) -> Constraints:
     "Match the knowledge to these columns."
-    knowledge, past = Knowledge() if knowledge is None else knowledge, past or {}
-    if not isinstance(knowledge, Knowledge):
-        raise TypeError(f"knowledge must be a Knowledge(...), not {type(knowledge).__name__}.")
+    knowledge, past = knowledge or Knowledge(), past or {}
 
     def column(name: Name) -> int:
         return find_column("knowledge", name, names)

@@ -24,7 +24,7 @@ from ..discovery.pipeline import SearchOptions
 from ..entropicpc import PaperConstants, entropic_method, entropic_pc, search_then_score
 from ..files.reading import read_if_path
 from ..graphs.causalgraph import CausalGraph
-from ..graphs.knowledge import Constraints, Knowledge, constraints_of
+from ..graphs.knowledge import Constraints, Knowledge, constraints_of, without_wildcards
 from .columns import drawn_states, state_grades
 from .networks import ScoredDag, best_network
 from .posterior import Chances, fitted_chances, without_empty_states
@@ -190,6 +190,7 @@ def find_latents(
     table = encode(data, bins=bins, weights=weights, survey_weights=survey_weights, groups=groups)
     if table.past:
         raise ValueError(f"Hidden causes are not sought in a series: leave out {option('time')}.")
+    knowledge = without_wildcards(knowledge, table.names)
     known, index = constraints_of(knowledge, table.names), row_index(data, weights, survey_weights)
     network, n_links = network_without(table, known, n_jobs, progress)
     bar = progress_steps(progress, len(table.names), "seeking hidden causes", "column")
@@ -204,7 +205,6 @@ def find_latents(
     chances = {
         name: final_chances(table, network, i, causes[i].chances) for name, i in nodes.items()
     }
-    knowledge = knowledge or Knowledge()
     ordered = with_causes_first(knowledge, network, table.names, nodes)
     graph = learner(with_draws(table, network, chances), knowledge=ordered)
     graph = as_hidden(graph, table, knowledge)

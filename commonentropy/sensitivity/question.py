@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..data.codes import FEW_VALUES, Bins, Encoded, code_counts, encode
+from ..data.binning import FEW_VALUES
+from ..data.codes import Bins, Encoded, code_counts, encode
 from ..data.report import Note, Report, brief, counted, listed, option
 from ..validation import Array, Indices
 from ..verdicts.link import one_or_many
@@ -161,7 +162,7 @@ def data_notes(table: Encoded, x: int, y: int, given: Sequence[int]) -> list[Not
     notes = [
         note for note in table.report if note.column in used or note.kind in ("hint", "weights")
     ]
-    notes = [note for note in notes if note.kind not in ("missing", "constant", "copy")]
+    notes = [note for note in notes if note.kind not in ("missing", "constant", "copy", "dummies")]
     if (blank := (table.codes[[x, y]] < 0).any(axis=0)).any():
         lost = float(blank.sum() if table.survey else table.row_weights[blank].sum())
         text = f"{counted(round(lost, 2), 'row')} without treatment or outcome left out"
