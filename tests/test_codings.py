@@ -46,6 +46,14 @@ def test_a_shared_code_stays_where_it_is_an_ordinary_value_and_so_does_zero():
     assert_frame_equal(through_a_file(earnings), earnings)
 
 
+@pytest.mark.parametrize(
+    ("answers", "codes"),
+    [([1, 2], [7, 9]), (range(1, 6), [7, 9]), ([*range(1, 11), 12, 15], [77, 99]), ([0, 1], [55])],
+)
+def test_the_codes_of_a_survey_are_found_together(answers, codes):
+    assert f"missing={{'q': {codes}}}" in said({"q": [*answers] * 20 + codes * 3})
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_tails_heaps_and_scales_are_no_codes(seed):
     rng = np.random.default_rng(seed)
@@ -152,4 +160,6 @@ def test_a_dose_is_no_copy_of_being_treated_but_a_change_of_unit_is_one(order):
     data = pd.DataFrame({"treated": treated, "dose": treated * rng.integers(1, 26, 3000) / 10})
     data = data[order].assign(mg=data.dose * 1000)
     assert said(data, "copy") == "copy: 'mg': it repeats 'dose', so no test can tell the two apart"
-    assert "'dose': its bins match 'treated'" in said(data)
+    notices = ce.pc(data).notices
+    assert "binned: 'dose': its bins are determined by 'treated'" in notices
+    assert not any(notice.startswith("copy: 'dose'") for notice in notices)

@@ -663,17 +663,6 @@ def column_notes(column: Column, weights: Array | None) -> list[Note]:
     return notes
 
 
-def copy_note(table: Encoded, column: int, earlier: Sequence[int]) -> Note:
-    "The note on a column whose levels match those of some earlier ones."
-    for original in earlier:
-        if table.repeats(column, original):
-            text = f"it repeats {brief(table.names[original])}, so no test can tell the two apart"
-            return Note("copy", table.names[column], text)
-    binned, other = (column, earlier[0]) if column in table.numbers else (earlier[0], column)
-    text = f"its bins match {brief(table.names[other])}, though its values do not; "
-    return Note("binned", table.names[binned], f"{text}{option('bins')} sets other cuts")
-
-
 def copy_notes(table: Encoded, counts: Sequence[Array]) -> list[Note]:
     "A note for each column that is an earlier one under other labels."
     alike: dict[bytes, list[int]] = {}
@@ -686,7 +675,9 @@ def copy_notes(table: Encoded, counts: Sequence[Array]) -> list[Note]:
         for i in group:
             pattern = np.where(table.codes[i] < 0, -1, pd.factorize(table.codes[i])[0])
             earlier = by_pattern.setdefault(pattern.astype(np.int16).tobytes(), [])
-            notes += [copy_note(table, i, earlier)] if earlier else []
+            if (j := next((j for j in earlier if table.repeats(i, j)), None)) is not None:
+                text = f"it repeats {brief(table.names[j])}, so no test can tell the two apart"
+                notes.append(Note("copy", table.names[i], text))
             earlier.append(i)
     return notes
 

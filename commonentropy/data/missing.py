@@ -34,7 +34,7 @@ def ends_in_codes(values: Array, counts: Array, n_codes: int) -> bool:
     if spike < SPIKE_ROWS or values[-1] - first_code > gap:
         return False
     if len(values) <= FEW_VALUES:
-        is_scale = (np.diff(others) == 1).all()
+        is_scale = np.median(np.diff(others)) == 1
         return bool(is_scale and gap > WIDE_GAP * np.ptp(others))
     inner = slice(MOST_MISSING_CODES, -n_codes)
     is_wide = gap > WIDE_GAP * deviation(values[inner], counts[inner])
@@ -49,15 +49,16 @@ def n_codes_at_top(values: Array, counts: Array) -> int:
 
 # %% ../../nbs/data/05_missing.ipynb #2d70eb1a
 NARROW_GAP = 0.5
+DIGITS = range(2, 10)
+NINES = [round(10**digits - less, 2) for digits in DIGITS for less in (0.01, 0.1, 1, 2, 3)]
+REPEATED_DIGITS = [int(digit * digits) for digit in "78" for digits in DIGITS]
 
 
 def fill_their_field(values: Array) -> NDArray[np.bool_]:
-    "Which numbers are 9, or 97 to 99, or 99.9, or the same with more nines or a minus sign."
-    size = np.abs(values).clip(1)
-    short_of_next_digit = (10 ** np.floor(np.log10(size) + 1) - size).round(4)
-    return np.asarray(
-        (size == 9) | (size > 10) & np.isin(short_of_next_digit, [3, 2, 1, 0.1, 0.01])
-    )
+    "Which numbers are like 99, 997, 99.9 or 888. A 7 or an 8 counts only beside a 9."
+    sizes = np.abs(values)
+    single_digits = [7, 8, 9] if 9 in sizes else []
+    return np.isin(sizes, [*single_digits, *NINES, *REPEATED_DIGITS])
 
 
 def are_odd_negatives(values: Array, counts: Array) -> NDArray[np.bool_]:
@@ -79,6 +80,8 @@ def set_off(values: Array, counts: Array, candidate: NDArray[np.bool_]) -> NDArr
     if len(values) > FEW_VALUES:
         apart |= (values < 0) & (others[0] >= 0)
         apart |= (counts >= SPIKE_ROWS) & (gap > NARROW_GAP * deviation(others, weights))
+    elif (candidate & apart).any():
+        apart = gap > 1
     return np.asarray(candidate & apart)
 
 # %% ../../nbs/data/05_missing.ipynb #198ad764

@@ -349,5 +349,7 @@ class Tester:
         reported = {note.column for note in self.encoded.report if note.kind == "copy"}
         for a, b in np.argwhere(determines):
             if not (determines[b, a] and {names[a], names[b]} & reported):
-                notes.append(Note("copy", names[b], f"is determined by {names[a]!r}"))
+                is_binned = b in self.encoded.numbers  # then its values may still say more
+                kind, subject = ("binned", "its bins are") if is_binned else ("copy", "is")
+                notes.append(Note(kind, names[b], f"{subject} determined by {names[a]!r}"))
         return tuple(notes)

@@ -785,8 +785,8 @@ class CausalGraph:
         return save_if_asked(dot_text(self.nodes, edges, trusts, self._hidden), path, overwrite)
 
     def to_dagitty(self, path: FilePath | None = None, *, overwrite: bool = False) -> str:
-        """The graph as text for dagitty, also saved if a path is given. Columns called `node` or
-        `graph` get a closing apostrophe. For pgmpy use `to_dag`: it cannot read an open direction.
+        """The graph as text for dagitty, also saved if a path is given. A name that it reserves,
+        such as `node`, gets an apostrophe. pgmpy cannot read an open direction: give it `to_dag`.
         """
         text = dagitty_text(self.nodes, numbered(self, self.nodes), self._hidden)
         return save_if_asked(text, path, overwrite)

@@ -180,7 +180,7 @@ def dot_text(
 
 # %% ../../nbs/graphs/06_formats.ipynb #cedadfe9
 DAGITTY_EDGES = {"-->": "->", "---": "--", "<->": "<->", "o->": "@->", "o-o": "@-@", "--o": "--@"}
-DAGITTY_WORDS = ("node", "graph")
+DAGITTY_WORDS = ("node", "graph", "constructor", "toString", "valueOf", "__proto__")
 
 
 def dagitty_text(
