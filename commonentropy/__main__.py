@@ -259,8 +259,9 @@ def data_options(given: argparse.Namespace) -> Options:
     if given.merge_dummies == []:
         options["merge_dummies"] = True
     if given.missing_in:
-        everywhere = {} if given.missing is None else {None: given.missing}
-        options["missing"] = everywhere | {name: texts for name, *texts in given.missing_in}
+        options["missing"] = {} if given.missing is None else {None: given.missing}
+        for name, *texts in given.missing_in:
+            options["missing"].setdefault(name, []).extend(texts)
     options = only(options, READING + ENCODING)
     for text in given.options:
         options |= parse_options(text)

@@ -36,6 +36,7 @@ def test_any_code_is_found_by_where_it_sits(code):
     assert_frame_equal(read, clean)
     assert "read as missing" in said(read, "ambiguous") and not said(read, "hint")
     assert_frame_equal(through_a_file(coded, missing=[]), coded)
+    assert_frame_equal(through_a_file(coded, missing={"T": ["refused"]}), clean)
     assert_frame_equal(through_a_file(coded[["T", "RH"]]), coded[["T", "RH"]])
 
 
@@ -48,7 +49,13 @@ def test_a_shared_code_stays_where_it_is_an_ordinary_value_and_so_does_zero():
 
 @pytest.mark.parametrize(
     ("answers", "codes"),
-    [([1, 2], [7, 9]), (range(1, 6), [7, 9]), ([*range(1, 11), 12, 15], [77, 99]), ([0, 1], [55])],
+    [
+        ([1, 2], [7, 9]),
+        (range(1, 6), [7, 9]),
+        (range(1, 10), [99]),
+        ([*range(1, 11), 12, 15], [77, 99]),
+        ([0, 1], [55]),
+    ],
 )
 def test_the_codes_of_a_survey_are_found_together(answers, codes):
     assert f"missing={{'q': {codes}}}" in said({"q": [*answers] * 20 + codes * 3})
@@ -64,6 +71,7 @@ def test_tails_heaps_and_scales_are_no_codes(seed):
         "frost": rng.integers(-3, 30, 2000),
         "pH": rng.uniform(5, 9.9, 2000).round(1),
         "scale": rng.integers(-2, 3, 2000),
+        "grade": rng.integers(5, 10, 2000),
         "dose": rng.choice([0, 1, 10, 100], 2000),
     }
     assert "means missing" not in said(true)

@@ -55,9 +55,10 @@ REPEATED_DIGITS = [int(digit * digits) for digit in "78" for digits in DIGITS]
 
 
 def fill_their_field(values: Array) -> NDArray[np.bool_]:
-    "Which numbers are like 99, 997, 99.9 or 888. A 7 or an 8 counts only beside a 9."
+    "Which numbers are like 99, 997, 99.9 or 888. A 7 or an 8 counts only in a cluster with 9."
     sizes = np.abs(values)
-    single_digits = [7, 8, 9] if 9 in sizes else []
+    are_counted_through = 6 in sizes or 10 in sizes
+    single_digits = [7, 8, 9] if 9 in sizes and not are_counted_through else [9]
     return np.isin(sizes, [*single_digits, *NINES, *REPEATED_DIGITS])
 
 

@@ -38,6 +38,7 @@ from commonentropy.files.cells import (
     choice_columns,
     clean_columns,
     option_for,
+    read_numeral,
 )
 from .layout import find_body, find_header
 from .sources import Source, open_source
@@ -68,6 +69,13 @@ def restore_index(frame: pd.DataFrame, index: bool | None) -> tuple[pd.DataFrame
 COLUMNS_THAT_AGREE = 3
 
 
+def has_own_codes(name: str, options: CellOptions) -> bool:
+    "Whether the user has said which numbers of a column are missing, be it none."
+    markers = option_for(name, options.missing)
+    has_list = markers is not None and (not markers or any(map(read_numeral, markers)))
+    return has_list or option_for(name, options.types) is not None
+
+
 def without_shared_codes(
     frame: pd.DataFrame, options: CellOptions
 ) -> tuple[pd.DataFrame, list[Note]]:
@@ -75,8 +83,7 @@ def without_shared_codes(
     columns_of: dict[float, list[Any]] = defaultdict(list)
     votes: Counter[float] = Counter()
     for name, cells in frame.items():
-        has_options = {str(name), None} & {*options.missing, *options.types}
-        if cells.dtype.kind in "iuf" and not has_options:
+        if cells.dtype.kind in "iuf" and not has_own_codes(str(name), options):
             values, counts = np.unique(cells.dropna().to_numpy(float), return_counts=True)
             suspect = suspect_codes(values, counts.astype(float)) & (values != 0)
             for code in plain_numbers(values[suspect]):
@@ -89,7 +96,7 @@ def without_shared_codes(
             frame[names] = frame[names].mask(is_code)
             text = f"{code} stands far from the other values of {listed(names)}, and was read as "
             text += f"missing in {counted(is_code.sum().sum(), 'cell')}; "
-            notes.append(Note("ambiguous", None, f"{text}{option('missing')} sets the markers"))
+            notes.append(Note("ambiguous", None, f"{text}{option('missing', [])} keeps it"))
     return frame, notes
 
 # %% ../../nbs/files/07_reading.ipynb #6654e375
@@ -214,8 +221,9 @@ def read_table(
         Whether the first column holds row labels.
     missing : list, or dict of lists by column, optional
         What means "missing" beside a blank, in place of the usual NA, N/A, NaN, NULL, ?, * and
-        ".". In a column of numbers, a list of numbers alone is added to those. Without a list, a
-        number that stands far from the others in three measurements, such as -200, is missing too.
+        ".". In a column of numbers, a list of numbers alone is added to those. Unless the list is
+        empty or has a number, one that stands apart in three measurements, such as -200, is
+        missing too.
     merge_case : bool, or dict by column, optional
         Whether labels that differ only by case are the same.
     decimal, dayfirst : optional
