@@ -75,6 +75,8 @@ def test_codes_that_share_a_label_stay_apart(labelled):
         (1000, "1,000+", True),
         (80, "oldest", True),
         (0, "keine", True),
+        (85, "sehr warm", True),
+        (88, "verweigert", False),
         (80, "Refused", False),
         (99, "keine Angabe", False),
         (99, "99. keine Angabe", False),
@@ -93,6 +95,11 @@ def test_a_label_on_a_measurement_is_a_value_or_missing(labelled, code, label, i
 
 def test_labels_of_codes_that_never_occur_change_nothing(labelled):
     assert labelled({"age": [23, 41, 35]}, {0: "male", 1: "female"}).age.tolist() == [23, 41, 35]
+
+
+def test_the_texts_of_the_questions_come_with_an_spss_file(tmp_path):
+    pyreadstat.write_sav(pd.DataFrame({"q": [1, 2]}), tmp_path / "t.sav", column_labels=["Well?"])
+    assert ce.read_table(tmp_path / "t.sav").attrs["column_names_to_labels"] == {"q": "Well?"}
 
 
 def test_labels_that_are_numbers_can_be_asked_for(labelled):

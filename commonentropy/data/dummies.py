@@ -9,6 +9,7 @@ __all__ = ['merge_dummies']
 import math
 import os
 import re
+import string
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -123,7 +124,7 @@ def name_and_levels(group: Sequence[Hashable], taken: Sequence[Hashable]) -> tup
     names = [str(name) for name in group]
     shared = os.path.commonprefix(names)
     numbered = all(name[len(shared) :].isdigit() for name in names)
-    prefix = shared if numbered else re.sub(r"[^\W_]*$", "", shared)
+    prefix = shared.rstrip(string.digits) if numbered else re.sub(r"[^\W_]*$", "", shared)
     name = prefix.strip("_.:=[ ")
     levels = [full[len(prefix) :].removesuffix("]" if "[" in prefix else "") for full in names]
     if name and name not in taken and all(levels):
@@ -167,10 +168,8 @@ def merge_dummies(data: pd.DataFrame, columns: Sequence[Hashable] | None = None)
         rest = "none of these" if "other" in levels else "other"
         has_gap = data[members].isna().any(axis=1).to_numpy()
         codes = np.where(on.any(axis=0), on.argmax(axis=0), np.where(has_gap, -1, len(levels)))
-        cells = pd.Categorical.from_codes(
-            codes, pd.Index([*levels, rest])
-        ).remove_unused_categories()
-        merged.insert(list(merged).index(members[0]), name, pd.Series(cells, data.index))
+        cells = pd.Series(pd.Categorical.from_codes(codes, pd.Index([*levels, rest])), data.index)
+        merged.insert(list(merged).index(members[0]), name, cells.cat.remove_unused_categories())
         merged = merged.drop(columns=members)
         notes.append(Note("merged", name, f"made of the dummies {listed(members)}"))
     return attach_notes(merged, notes)

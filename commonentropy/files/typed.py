@@ -19,7 +19,7 @@ import pandas as pd
 from pandas.io.stata import StataReader
 
 from ..data.binning import FEW_VALUES
-from ..data.missing import plain_numbers, suspect_codes
+from ..data.missing import NARROW_GAP, fill_their_field, plain_numbers, suspect_codes
 from ..data.report import Note, check_size, listed, option
 from commonentropy.files.cells import (
     CellOptions,
@@ -64,8 +64,10 @@ def is_real_value(code: float, label: str, unlabelled: Array) -> bool:
         return False
     words = re.sub(rf"^{code}([.:)] | ?= ?)", "", label)  # some programs put the code in front
     quotes_code = str(code) in re.findall(r"\d+", re.sub(r"(?<=\d)[,. ](?=\d{3})", "", words))
-    step = np.ptp(unlabelled) / (len(unlabelled) - 1)
-    return quotes_code or bool(np.abs(unlabelled - code).min() <= step)
+    gap, step = np.abs(unlabelled - code).min(), np.ptp(unlabelled) / (len(unlabelled) - 1)
+    is_near = gap <= max(2 * step, NARROW_GAP * unlabelled.std())
+    is_filler = fill_their_field(np.array([code], float))[0]
+    return bool(quotes_code or gap <= step or (is_near and not is_filler))
 
 
 def as_measurement(cells: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, list[Note]]:
@@ -74,13 +76,13 @@ def as_measurement(cells: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Seri
     real = [code for code, label in labels.items() if is_real_value(code, label, unlabelled)]
     absent = [code for code in labels if code not in real]
     notes = []
-    for codes, reading, remedy in [
-        (real, "kept as numbers; if that means missing", option("missing", {name: real})),
-        (absent, "read as missing; to keep the numbers", option("types", {name: "number"})),
+    for kind, codes, reading, remedy in [
+        ("read", real, "kept as numbers; if that means missing", option("missing", {name: real})),
+        ("ambiguous", absent, "read as missing; to keep them", option("types", {name: "number"})),
     ]:
         if codes:
             shown = listed(f"{code} = {labels[code]}" for code in codes)
-            notes.append(Note("ambiguous", name, f"{shown} {reading}, pass {remedy}"))
+            notes.append(Note(kind, name, f"{shown} {reading}, pass {remedy}"))
     return cells.mask(cells.isin(absent)), notes
 
 # %% ../../nbs/files/05_typed.ipynb #d3232004
@@ -200,10 +202,10 @@ def read_spss_or_sas(
         check_transport(content)
     readers = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
     frame, about = getattr(pyreadstat, readers[kind])(io.BytesIO(content), encoding=encoding)
-    labelled = about.variable_value_labels.items()
-    return frame, {
-        name: Codebook(labels, about.variable_measure[name]) for name, labels in labelled
-    }
+    if kind == "SPSS":
+        frame.attrs = vars(about)  # the questions' texts and the like, as pd.read_spss gives them
+    labels, measures = about.variable_value_labels, about.variable_measure
+    return frame, {name: Codebook(labels[name], measures[name]) for name in labels}
 
 # %% ../../nbs/files/05_typed.ipynb #1c127d65
 def read_typed(
@@ -221,9 +223,8 @@ def read_typed(
             return *read_spss_or_sas(content, kind, encoding), []
         except UnicodeDecodeError:
             text = f"the text was decoded as cp1252; if that is wrong, pass {option('encoding')}"
-            return *read_spss_or_sas(content, kind, encoding or "cp1252"), [
-                Note("read", None, text)
-            ]
+            frame, codebooks = read_spss_or_sas(content, kind, encoding or "cp1252")
+            return frame, codebooks, [Note("read", None, text)]
     except Exception as error:
         cause = " ".join(str(error).split())[:300].rstrip(".")
         raise ValueError(f"The {kind} file cannot be read: {cause}.") from error
@@ -249,7 +250,7 @@ def clean_typed(
     "A frame from a typed file, with its labels, its text cleaned and the user's options applied."
     check_size(*frame.shape)
     check_named_columns(options, [str(key) for key in frame])
-    notes = []
+    notes, metadata, frame.attrs = [], frame.attrs, {}  # pandas would copy it for each column
     for key in list(frame):
         name, cells = str(key), frame[key]
         if name in codebooks:
@@ -262,4 +263,5 @@ def clean_typed(
         else:
             cells = without_listed(cells, option_for(name, options.missing) or ())
         frame[key] = cells
+    frame.attrs = metadata
     return frame, notes

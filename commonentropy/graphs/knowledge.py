@@ -9,7 +9,7 @@ import re
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -267,12 +267,13 @@ class Knowledge:
         return f"Knowledge({', '.join(f'{key}={value!r}' for key, value in shown.items())})"
 
 # %% ../../nbs/graphs/04_knowledge.ipynb #918e70ed
-def columns_fitting(name: Name, columns: Sequence[Name]) -> list[Name]:
+def columns_fitting(name: Name, names: Sequence[Name], past: Collection[int]) -> list[Name]:
     "The columns that a name stands for."
-    if not has_wildcard(name) or name in columns:
+    if not has_wildcard(name) or name in names:
         return [name]
     pattern = re.sub(r"[?\[]", r"[\g<0>]", str(name))  # fnmatch has two more wildcards
-    fitting = [column for column in columns if fnmatchcase(str(column), pattern)]
+    present = [column for i, column in enumerate(names) if i not in past]
+    fitting = [column for column in present if fnmatchcase(str(column), pattern)]
     if not fitting:
         raise ValueError(f"knowledge names {name!r}, which fits no column.")
     return fitting
@@ -285,10 +286,12 @@ def without_wildcards(
     known = Knowledge() if known is None else known
     if not isinstance(known, Knowledge):
         raise TypeError(f"knowledge must be a Knowledge(...), not {type(known).__name__}.")
-    present = [name for i, name in enumerate(names) if i not in past]
+    statements = [*known.tiers, *known.required, *known.forbidden, *known.before]
+    if not any(map(has_wildcard, chain(known.roots, known.sinks, *statements))):
+        return known
 
     def columns(patterns: Iterable[Name]) -> list[Name]:
-        return [column for name in patterns for column in columns_fitting(name, present)]
+        return [column for name in patterns for column in columns_fitting(name, names, past)]
 
     def pairs(stated: Iterable[NamePair]) -> list[NamePair]:
         each = (pair for a, b in stated for pair in product(columns([a]), columns([b])))
