@@ -20,6 +20,7 @@ from ..validation import Array
 MOST_MISSING_CODES = 4
 SPIKE_ROWS, WIDE_GAP = 3, 3
 N_NEIGHBOURS = 10
+UNUSED_DIGITS = 8  # the widest gap between two categories of one digit, above 0 and 1
 
 
 def deviation(values: Array, counts: Array) -> float:
@@ -35,7 +36,7 @@ def ends_in_codes(values: Array, counts: Array, n_codes: int) -> bool:
         return False
     if len(values) <= FEW_VALUES:
         is_scale = np.median(np.diff(others)) == 1
-        return bool(is_scale and gap > WIDE_GAP * np.ptp(others))
+        return bool(is_scale and gap > max(WIDE_GAP * np.ptp(others), UNUSED_DIGITS))
     inner = slice(MOST_MISSING_CODES, -n_codes)
     is_wide = gap > WIDE_GAP * deviation(values[inner], counts[inner])
     is_heaped = n_codes == 1 and first_code % 1 == 0 and spike > counts[-N_NEIGHBOURS:-1].max()
@@ -49,9 +50,9 @@ def n_codes_at_top(values: Array, counts: Array) -> int:
 
 # %% ../../nbs/data/05_missing.ipynb #2d70eb1a
 NARROW_GAP = 0.5
-DIGITS = range(2, 10)
-NINES = [round(10**digits - less, 2) for digits in DIGITS for less in (0.01, 0.1, 1, 2, 3)]
-REPEATED_DIGITS = [int(digit * digits) for digit in "78" for digits in DIGITS]
+FIELD_WIDTHS = range(2, 10)
+NINES = [round(10**digits - less, 2) for digits in FIELD_WIDTHS for less in (0.01, 0.1, 1, 2, 3)]
+REPEATED_DIGITS = [int(digit * digits) for digit in "78" for digits in FIELD_WIDTHS]
 
 
 def fill_their_field(values: Array) -> NDArray[np.bool_]:

@@ -78,7 +78,12 @@ def as_measurement(cells: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Seri
     notes = []
     for kind, codes, reading, remedy in [
         ("read", real, "kept as numbers; if that means missing", option("missing", {name: real})),
-        ("ambiguous", absent, "read as missing; to keep them", option("types", {name: "number"})),
+        (
+            "ambiguous",
+            absent,
+            "read as missing; to keep the numbers",
+            option("types", {name: "number"}),
+        ),
     ]:
         if codes:
             shown = listed(f"{code} = {labels[code]}" for code in codes)
