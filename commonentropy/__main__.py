@@ -72,7 +72,7 @@ from commonentropy.graphs.causalgraph import (
     title_of,
 )
 from .graphs.evidence import direction_word
-from .graphs.knowledge import Knowledge, without_wildcards
+from .graphs.knowledge import Knowledge, has_wildcard, without_wildcards
 from .kernels.compiling import compiling_ahead
 from .kernels.updates import advance
 from .latents.finding import find_latents
@@ -553,6 +553,9 @@ def load_table(
     chosen = [name for name in names if name in (given.columns or names) and name not in given.drop]
     table = prepare(frame, chosen, options)
     check_names(given, ["explain", "effect", "given", "cannot_say"], table.names)
+    for name in itertools.chain(*given.before):
+        if not has_wildcard(name):
+            find_column("--before", name, table.names)
     return table, None if chosen == names else chosen
 
 # %% ../nbs/main.ipynb #05823acb

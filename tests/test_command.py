@@ -393,3 +393,10 @@ def test_a_full_disk_leaves_the_old_files(run, folder, monkeypatch, capsys):
         flags = f"garden.csv --columns rain wet --verdicts 0 --quiet --overwrite -o {path.name}"
         assert command.main(flags.split()) == 2
         assert path.read_text() == "mine" and "No space" in capsys.readouterr().err
+
+
+def test_a_slip_in_before_is_refused_at_once_and_a_wildcard_is_not(run, capsys):
+    assert command.main(["garden.csv", "--before", "rian", "wet"]) == 2
+    out, err = capsys.readouterr()
+    assert not out and "--before names 'rian'" in err
+    assert "given" in run("garden.csv", "--before", "ra*", "wet", "--verdicts=0", "-o", "g.json")

@@ -19,6 +19,7 @@ import pandas as pd
 from pandas.io.stata import StataReader
 
 from ..data.binning import FEW_VALUES
+from ..data.codes import code_counts
 from ..data.missing import NARROW_GAP, fill_their_field, plain_numbers, suspect_codes
 from ..data.report import Note, check_size, listed, option
 from commonentropy.files.cells import (
@@ -75,19 +76,17 @@ def as_measurement(cells: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Seri
     name, unlabelled = str(cells.name), np.setdiff1d(cells.dropna().to_numpy(float), list(labels))
     real = [code for code, label in labels.items() if is_real_value(code, label, unlabelled)]
     absent = [code for code in labels if code not in real]
+
+    def shown(codes: list[Any]) -> str:
+        return listed(f"{code} = {labels[code]}" for code in codes)
+
     notes = []
-    for kind, codes, reading, remedy in [
-        ("read", real, "kept as numbers; if that means missing", option("missing", {name: real})),
-        (
-            "ambiguous",
-            absent,
-            "read as missing; to keep the numbers",
-            option("types", {name: "number"}),
-        ),
-    ]:
-        if codes:
-            shown = listed(f"{code} = {labels[code]}" for code in codes)
-            notes.append(Note(kind, name, f"{shown} {reading}, pass {remedy}"))
+    if real:
+        text = f"{shown(real)} kept as numbers; if that means missing, pass "
+        notes.append(Note("read", name, text + option("missing", {name: real})))
+    if absent:
+        text = f"{shown(absent)} read as missing; to keep the numbers, pass "
+        notes.append(Note("ambiguous", name, text + option("types", {name: "number"})))
     return cells.mask(cells.isin(absent)), notes
 
 # %% ../../nbs/files/05_typed.ipynb #d3232004
@@ -124,7 +123,7 @@ def as_categories(
         text = f"several codes have the label {listed(shared)}, and were kept as different levels"
         notes.append(Note("read", name, text))
     if ordered and not isinstance(codes[0], str):
-        apart = suspect_codes(np.array(codes, float), np.bincount(places + 1)[1:].astype(float))
+        apart = suspect_codes(np.array(codes, float), code_counts(places, len(codes), None))
         apart |= np.array([bool(NO_ANSWER.search(str(level))) for level in levels])
         if odd := np.flatnonzero(apart).tolist():
             text = f"{listed(levels[i] for i in odd)} taken as a step of the scale; if that means "
