@@ -19,13 +19,13 @@ import textwrap
 import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 import numpy as np
-import pandas as pd
 from numba.core import event
 from tqdm import tqdm
 
@@ -46,48 +46,58 @@ from commonentropy.app.analysis import (
     prepare,
     python_lines,
 )
-from .app.report import report_page, text_lines_of
+from .app.report import Effect, answer_of, report_page
 from .data.binning import check_rule
 from .data.codes import Encoded
+from .data.labels import Labels, labels_for
 from commonentropy.data.report import (
     as_argument,
     brief,
-    by_urgency,
     counted,
     find_column,
+    hints_and_rest,
+    listed,
     options_spelled,
+    summary_lines,
 )
 from .datasets import load_adult
 from .directions import MOST_NAMED
+from .display.answer import figure_lines
 from .files.reading import read_table
 from .graphs.adjustment import LEVEL_OPTIONS, adjusted_effect
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
     adjustment_in,
-    caption_for,
-    default_min_strength,
+    distinct_links,
+    edge_trust,
+    focus_in,
     key_line,
+    link_figure,
+    links_at,
+    notice_lines,
     open_text,
-    search_lines,
     title_of,
+    with_labels,
 )
-from .graphs.evidence import direction_word
 from .graphs.knowledge import Knowledge, has_wildcard, without_wildcards
 from .kernels.compiling import compiling_ahead
 from .kernels.updates import advance
 from .latents.finding import find_latents
-from .latents.result import Latents, finding_lines, profile_text
+from .latents.result import Latents, finding_lines, profile_text, relabelled
 from .parallel import SECONDS_BEFORE_BAR
 from .saving import check_new_file, save_bytes
-from .sensitivity.benchmarks import overturn_line
-from .sensitivity.estimate import EffectEstimate, bounds_beside, require_cuts
+from commonentropy.sensitivity.estimate import (
+    EffectEstimate,
+    bounds_beside,
+    order_question,
+    require_cuts,
+)
 from .sensitivity.folds import folded_cases
 from .sensitivity.question import pose_question, require_stated_cut
-from .sensitivity.result import EffectBounds
 from .validation import check_choice, check_integer, check_jobs, check_number
 from .verdicts.decision import NOT_INDEPENDENT
 from .verdicts.link import infer_link
-from .verdicts.verdict import MEANINGS, Verdict, bits, bits_in_words, rounded_down
+from .verdicts.verdict import Verdict, limit_text, verdict_findings
 
 # %% ../nbs/main.ipynb #e94897ba
 class Parser(argparse.ArgumentParser):
@@ -175,6 +185,9 @@ def add_search_options(parser: Parser) -> None:
     add("--max-depth", type=int, metavar="N", help="the largest separating set to try")
     add("--bootstrap", type=int, default=0, metavar="N", help="resamples for edge confidence")
     add("--min-strength", type=float, metavar="BITS", help="the weakest edge to print and draw")
+    add("--focus", metavar="NAME", help="print and draw only this column and its neighbours")
+    label = "show a column under another name; repeat it for more"
+    add("--label", nargs=2, action="append", default=[], metavar=("NAME", "TEXT"), help=label)
 
 
 def add_question_options(parser: Parser) -> None:
@@ -188,8 +201,10 @@ def add_question_options(parser: Parser) -> None:
     add(
         "--effect",
         nargs=2,
+        action="append",
+        default=[],
         metavar=("TREATMENT", "OUTCOME"),
-        help="estimate an effect, given the columns known to come first",
+        help="estimate an effect, given the columns known to come first; repeat it for more",
     )
     add("--target", choices=["all", "treated"], help="whose effect (default: all)")
     add("--treated", metavar="LEVEL", help="the level of the treatment to try")
@@ -223,6 +238,7 @@ def make_parser() -> Parser:
     add("--overwrite", action="store_true", help="let --output replace a file")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--jobs", type=int, default=-1, metavar="N", help="cores to use (default: all)")
+    add("--all", action="store_true", help="print every edge, notice and detail")
     add("--quiet", action="store_true", help="show no progress")
     return parser
 
@@ -309,12 +325,12 @@ def as_flag(name: str, value: object = ...) -> str:
 
 # %% ../nbs/main.ipynb #35ee83d4
 STORY = [
-    "--roots age sex race native-country --sinks salary --min-strength 0.015 --verdicts 3",
+    "--roots age sex race native-country --sinks salary --verdicts 3",
     "--tier education --tier marital-status --tier relationship --tier workclass",
     "--tier occupation --tier hours-per-week --tier capital-gain capital-loss",
     "--effect education salary --treated Bachelors --control HS-grad",
 ]
-ASK_NOTHING = {"output", "overwrite", "quiet", "jobs", "seed"}
+ASK_NOTHING = {"output", "overwrite", "quiet", "jobs", "seed", "all"}
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -361,7 +377,7 @@ class Findings(NamedTuple):
 
     analysis: Analysis
     verdicts: list[Verdict]
-    effects: list[EffectEstimate | EffectBounds]
+    effects: list[Effect]
     code: str
     latents: Latents | None
 
@@ -376,17 +392,38 @@ def save(found: Findings, path: Path, given: argparse.Namespace) -> None:
     elif ending in PICTURES:
         from commonentropy.display.plots import save_figure
 
-        save_figure(drawn.plot(given.min_strength), path, overwrite=given.overwrite)
+        save_figure(drawn.plot(given.min_strength, given.focus), path, overwrite=given.overwrite)
     else:
         title = Path(given.file).name if given.file else ADULT_TITLE
-        page = report_page(**found._asdict(), title=title, min_strength=given.min_strength)
+        shown = only(vars(given), ["min_strength", "focus"])
+        page = report_page(**found._asdict(), title=title, **shown)
         save_bytes(page.encode(errors="backslashreplace"), path, given.overwrite)
 
 # %% ../nbs/main.ipynb #7750e5f0
-def say(heading: str, lines: Sequence[str] = (), wrap: bool = True) -> None:
-    "Print a heading and its indented lines."
-    width = shutil.get_terminal_size((100, 0)).columns if wrap and sys.stdout.isatty() else 10**6
-    heading, *lines = (re.sub(r"[\0-\x1f\x7f-\x9f]", " ", text) for text in [heading, *lines])
+USUAL_WIDTH = 100
+
+
+def printable(text: str) -> str:
+    return re.sub(r"[\0-\x1f\x7f-\x9f]", " ", text)
+
+
+def fitting(lines: Sequence[str], rows: int) -> int:
+    "How many of the lines fit into so many rows of a usual terminal; at least one."
+    used = itertools.accumulate(len(textwrap.wrap(line, USUAL_WIDTH - 4)) for line in lines)
+    return max(sum(total <= rows for total in used), 1)
+
+
+def say(
+    heading: str, lines: Sequence[str], labels: Labels | None = None, wrap: bool = True
+) -> None:
+    "Print a heading and its indented lines, with any labels in place of the names."
+    width = (
+        shutil.get_terminal_size((USUAL_WIDTH, 0)).columns
+        if wrap and sys.stdout.isatty()
+        else 10**6
+    )
+    texts = map((labels or Labels()).in_text, [heading, *lines])
+    heading, *lines = map(printable, texts)
     body = [
         textwrap.fill(
             line, width, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
@@ -396,60 +433,77 @@ def say(heading: str, lines: Sequence[str] = (), wrap: bool = True) -> None:
     print(heading, *body, "", sep="\n", flush=True)
 
 # %% ../nbs/main.ipynb #408aa453
-def edge_lines(edges: pd.DataFrame) -> Iterator[str]:
-    "A line for each edge, with its figures first, where they line up whatever the names."
-    shares = [name for name in ("linked", "same_marks") if name in edges]
-    yield "  ".join([" bits", "link    ", "direction", *shares, "edge"])
-    for edge in edges.to_dict("records"):
-        direction = direction_word(edge["direction"])
-        trust = [f"{edge['strength']:5.3f}", f"{edge['support']:8}", f"{direction:9}"]
-        figures = [f"{edge[name]:{len(name)}.0%}" for name in shares]
-        caveat = f" ({edge['caveat']})" if edge["caveat"] else ""
-        yield "  ".join(
-            [*trust, *figures, f"{edge['source']} {edge['kind']} {edge['target']}{caveat}"]
-        )
+LINK_ROWS, LINK_ROWS_BESIDE_AN_ANSWER = 10, 4
 
 
-def show_links(analysis: Analysis, min_strength: float | None) -> None:
+def show_links(analysis: Analysis, given: argparse.Namespace) -> None:
     "Print the graph."
-    graph = analysis.graph
-    least = default_min_strength(graph) if min_strength is None else min_strength
-    edges = analysis.edges[analysis.edges.strength >= least]
-    notices = [*caption_for(graph, least), *key_line(graph), *search_lines(graph)]
-    notices += [str(note) for note in graph.report if note not in analysis.table.report.notes]
-    lines = [*(edge_lines(edges) if len(edges) else []), *notices]
-    say(f"What is linked? {title_of(graph)}", lines)
+    graph, figures = analysis.graph, []
+    focus, in_full = focus_in(graph, given.focus), given.all or given.min_strength is not None
+    every, least = links_at(graph, focus), given.min_strength or 0
+    links = [link for link in every if (edge_trust(graph, link).strength or 0) >= least]
+    if not in_full:
+        asked = given.effect or given.explain or given.find_latents
+        rows = LINK_ROWS_BESIDE_AN_ANSWER if asked else LINK_ROWS
+        links = list(itertools.islice(distinct_links(graph, focus), rows))
+        links = links[: fitting(figure_lines([link_figure(graph, k) for k in links]), rows)]
+    for link in links:
+        name, about = link_figure(graph, link, in_full)
+        if analysis.shares is not None:
+            share = analysis.shares.frequency(graph.nodes[link.a], graph.nodes[link.b])
+            about += f" in {share:.0%} of the resamples"
+        figures.append((name, about))
+    at = "" if focus is None else f" at {brief(given.focus)}"
+    more = [f"... and {len(every) - len(links):,} more{at}, with --all"] * (len(every) > len(links))
+    none = [f"None{at}."] * (not every)
+    stems = graph._labels.stem_lines([graph.nodes[end] for link in links for end in link[:2]])
+    lines = [*figure_lines(figures), *more, *none, *key_line(graph), *stems]
+    say(f"What is linked? {title_of(graph)}", lines, graph._labels)
 
 # %% ../nbs/main.ipynb #f0cf1ada
-def show_question(graph: CausalGraph, skip: Sequence[str]) -> None:
+def show_question(graph: CausalGraph, given: argparse.Namespace) -> None:
     "Print the most useful question about the order, and the flags that answer it."
-    if (question := graph.next_question(skip)) is None:
+    if (question := graph.next_question(given.cannot_say)) is None:
         return
-    column, neighbours = question
-    lines = [
-        f"{as_flag('before', [(other, column)])}   or   {as_flag('before', [(column, other)])}"
-        for other in neighbours[:MOST_NAMED]
+    column, others = graph._labels(question.column), list(map(graph._labels, question.neighbours))
+    answers = [
+        f"Add {as_flag('before', [(other, column)])} or {as_flag('before', [(column, other)])}"
+        for other in others[: MOST_NAMED if given.all else 1]
     ]
-    ask = f"Is each of these before or after {brief(column)}? Add the flags that you know:"
-    move_on = f"For another question, add {as_flag('cannot_say', [column])}"
-    say(f"What comes first? {open_text(graph)}", [ask, *lines, move_on], wrap=False)
+    answers[-1] += f", and so on; or {as_flag('cannot_say', [column])}"
+    ask = f"Is {brief(column)} before or after {listed(others, 3)}?"
+    say(f"What comes first? {open_text(graph)}", [ask, *answers], wrap=False)
 
 # %% ../nbs/main.ipynb #66ef3a98
-def show_verdicts(verdicts: Sequence[Verdict]) -> None:
-    "Print the verdicts on the strongest edges, and what their words mean."
-    used = {verdict.graph for verdict in verdicts}
-    meanings = [MEANINGS[word] for word in ("causal", "latent") if word in used]
+NOTICE_ROWS = 6
+
+
+def show_verdicts(verdicts: Sequence[Verdict], labels: Labels) -> None:
+    "Print the findings on the strongest links."
+    if not verdicts:
+        return
+    lines = verdict_findings(verdicts)
     if any(NOT_INDEPENDENT in verdict.notes for verdict in verdicts):
-        meanings.append(NOT_INDEPENDENT)
-    hint = "--explain A B gives a verdict in full, with its assumptions."
-    if verdicts:
-        say("Could a hidden cause explain it?", [*(v.headline for v in verdicts), *meanings, hint])
+        lines.append(NOT_INDEPENDENT)
+    limits = {limit_text(verdict) for verdict in verdicts}
+    simple = f"Simple means {limits.pop()}, and a coin has 1. " if len(limits) == 1 else ""
+    lines.append(f"{simple}--explain A B gives the evidence.")
+    say("Could a hidden cause explain it?", lines, labels)
+
+
+def show_notices(graph: CausalGraph, in_full: bool) -> None:
+    "Print the notices, the most consequential first."
+    lines, n_notices = notice_lines(graph, in_full), len(graph.notices)
+    if not in_full:
+        lines = lines[: max(fitting(lines, NOTICE_ROWS), len(hints_and_rest(lines)[0]))]
+    if lines:
+        say(f"Notices{f' (all {n_notices:,} with --all)' * (len(lines) < n_notices)}", lines)
 
 # %% ../nbs/main.ipynb #fbd589cb
-def say_in_full(answer: object, table: Encoded) -> None:
+def say_in_full(answer: object, labels: Labels) -> None:
     "Print all that an explanation or a verdict says."
-    heading, *rest = text_lines_of(answer, table.report)
-    say(heading, rest)
+    heading, *rest = (line.removeprefix("  ") for line in str(answer).splitlines())
+    say(heading, rest, labels)
 
 
 def verdicts_need_graph(given: argparse.Namespace) -> bool:
@@ -463,47 +517,21 @@ def explain_from_table(table: Encoded, given: argparse.Namespace) -> Iterator[Ve
     for a, b in [] if verdicts_need_graph(given) else given.explain:
         others = [name for name in given.given if name not in (a, b)]
         verdict = infer_link(table, a, b, others, rng=given.seed, **limit)
-        say_in_full(verdict, table)
+        say_in_full(verdict, given.labels)
         yield verdict
 
 
 def explain_from_graph(analysis: Analysis, given: argparse.Namespace) -> Iterator[Verdict]:
-    "Print why each pair has its edge or none, and print and yield the remaining verdicts."
+    "Print and yield the remaining verdicts, and print why each pair has its edge or none."
     for a, b in given.explain:
         if verdicts_need_graph(given):
-            answers: Sequence[object] = analysis.judge(a, b, given.max_entropy)
+            answers: Sequence[object] = analysis.judge(a, b, given.max_entropy)[::-1]
         else:
             answers = [analysis.graph.explain(a, b)]
         for answer in answers:
-            say_in_full(answer, analysis.table)
+            say_in_full(answer, given.labels)
             if isinstance(answer, Verdict):
                 yield answer
-
-# %% ../nbs/main.ipynb #db02aba3
-STORY_EDGES = 7
-
-
-def tell_story(found: Findings) -> None:
-    "Print the short form of the demonstration."
-    graph, edges, (effect,) = found.analysis.graph, found.analysis.edges, found.effects
-    assert isinstance(effect, EffectEstimate)
-    links = [*edge_lines(edges[:STORY_EDGES]), *key_line(graph)]
-    say(f"What is linked? The {STORY_EDGES} strongest of {len(edges)} direct links:", links)
-    pairs = [f"{verdict.table.x_name} and {verdict.table.y_name}" for verdict in found.verdicts]
-    lowers = [rounded_down(verdict.lower, figures=2) for verdict in found.verdicts]
-    needs = [
-        f"{pair}: {bits(lower)}, {bits_in_words(lower)}"
-        for pair, lower in zip(pairs, lowers, strict=True)
-    ]
-    say("Could a hidden cause explain it? Beyond the known causes, it would need at least:", needs)
-    size = [
-        "Against high school alone, at the same age, sex, race and origin, a bachelor's degree "
-        f"adds {100 * effect.estimate:.0f} points to the chance of earning over $50,000, "
-        "if nothing is hidden.",
-        overturn_line(effect._question, effect._fit, effect.benchmarks),
-    ]
-    say("How large is the effect? If education causes salary, and not the reverse:", size)
-    print("The report has every edge, notice and assumption. Next: commonentropy YOUR-FILE")
 
 # %% ../nbs/main.ipynb #a8b58ae4
 def check_arguments(given: argparse.Namespace) -> None:
@@ -532,54 +560,76 @@ def check_arguments(given: argparse.Namespace) -> None:
             raise ValueError(f"--explain names {a!r} twice: give two different columns.")
 
 # %% ../nbs/main.ipynb #349df5f2
+NAMING = [
+    *("columns", "drop", "roots", "sinks", "tier", "before", "require", "forbid", "cannot_say"),
+    *("explain", "effect", "given", "focus", *SAMPLING),
+]
+
+
+def read_labels(given: argparse.Namespace, names: Sequence[Hashable]) -> None:
+    "Give the arguments the table's `labels`, and names wherever a label was typed."
+    short = labels_for(names)
+    given.labels = short.renamed({short.name_of(name): text for name, text in given.label})
+
+    def named(typed: object) -> object:
+        return list(map(named, typed)) if isinstance(typed, list) else given.labels.name_of(typed)
+
+    vars(given).update({option: named(getattr(given, option)) for option in NAMING})
+
+
 def check_names(given: argparse.Namespace, options: list[str], names: Sequence[Hashable]) -> None:
     "Refuse a name in one of these options that is no column."
     for option, value in only(vars(given), options).items():
         for name in np.array(value, object).flat:
             find_column(as_flag(option), name, names)
 
-
-def load_table(
-    given: argparse.Namespace, options: Options
-) -> tuple[Encoded, list[Hashable] | None]:
+# %% ../nbs/main.ipynb #75259d7d
+def load_table(given: argparse.Namespace) -> tuple[Encoded, list[Hashable] | None]:
     "The table that the arguments describe, and its columns unless they are all."
-    reading = only(options, READING)
+    reading = only(data_options(given), READING)
     if given.file is None and reading:
         flag = as_flag(next(iter(reading)))
         raise ValueError(f"{flag} says how to read a file, but no FILE was given.")
     frame = load_adult() if given.file is None else read_table(given.file, **reading)
     names: list[Hashable] = list(frame)
+    read_labels(given, names)
     check_names(given, ["columns", "drop", *SAMPLING], names)
     chosen = [name for name in names if name in (given.columns or names) and name not in given.drop]
-    table = prepare(frame, chosen, options)
-    check_names(given, ["explain", "effect", "given", "cannot_say"], table.names)
+    table = prepare(frame, chosen, data_options(given))
+    check_names(given, ["explain", "effect", "given", "cannot_say", "focus"], table.names)
     for name in itertools.chain(*given.before):
         if not has_wildcard(name):
             find_column("--before", name, table.names)
     return table, None if chosen == names else chosen
 
 # %% ../nbs/main.ipynb #05823acb
-def check_effect(table: Encoded, given: argparse.Namespace, options: Options) -> None:
+def check_effects(table: Encoded, given: argparse.Namespace, options: Options) -> None:
     "Refuse an effect that cannot be asked of this table."
-    (treatment, outcome), levels = given.effect, only(vars(given), LEVEL_OPTIONS)
-    require_cuts(table, treatment, outcome, options.get("bins"), levels)
-    if given.max_entropy is not None:
-        require_stated_cut(table, "outcome", outcome, options.get("bins"))
-    question = pose_question(table, treatment, outcome, given.given, **levels, estimating=True)
-    folded_cases(question, np.random.default_rng(given.seed))
+    levels = only(vars(given), LEVEL_OPTIONS)
+    for treatment, outcome in given.effect:
+        require_cuts(table, treatment, outcome, options.get("bins"), levels)
+        if given.max_entropy is not None:
+            require_stated_cut(table, "outcome", outcome, options.get("bins"))
+        question = pose_question(table, treatment, outcome, given.given, **levels, estimating=True)
+        folded_cases(question, np.random.default_rng(given.seed))
 
 
 def effects_asked(
     table: Encoded, graph: CausalGraph, given: argparse.Namespace
-) -> list[EffectEstimate | EffectBounds]:
-    "The estimate that the arguments ask for, and its bounds if they limit the entropy."
+) -> Iterator[Effect]:
+    "The estimates that the arguments ask for, each with its bounds if they limit the entropy."
     options = only(vars(given), ["given", "target", *LEVEL_OPTIONS]) | {"rng": given.seed}
-    effect = adjusted_effect(table, adjustment_in(graph, *given.effect), *given.effect, **options)
-    if given.max_entropy is None:
-        return [effect]
-    return [effect, bounds_beside(effect, given.max_entropy)]
+    for pair in given.effect:
+        effect = adjusted_effect(table, adjustment_in(graph, *pair), *pair, **options)
+        yield effect
+        if given.max_entropy is not None:
+            yield bounds_beside(effect, given.max_entropy)
 
 # %% ../nbs/main.ipynb #52bce353
+def progress_of(given: argparse.Namespace) -> bool | None:
+    return False if given.quiet else None
+
+
 @contextmanager
 def announced_if_slow(text: str, given: argparse.Namespace) -> Iterator[None]:
     "Print the text if the block takes long."
@@ -593,50 +643,53 @@ def announced_if_slow(text: str, given: argparse.Namespace) -> Iterator[None]:
 
 # %% ../nbs/main.ipynb #706eb25c
 def show_effects(
-    table: Encoded,
-    graph: CausalGraph,
-    given: argparse.Namespace,
-    shown: Sequence[EffectEstimate | EffectBounds] = (),
-) -> list[EffectEstimate | EffectBounds]:
+    table: Encoded, graph: CausalGraph, given: argparse.Namespace, shown: Sequence[Effect] = ()
+) -> list[Effect]:
     "Print and return the effects, except those that were shown already."
     with announced_if_slow("Still estimating the effect.", given):
-        effects = effects_asked(table, graph, given) if given.effect else []
-        for effect in [] if given.story else effects:
-            if str(effect) not in map(str, shown):
-                say("How large is the effect?", text_lines_of(effect, table.report))
+        effects = list(effects_asked(table, graph, given))
+        for effect in (effect for effect in effects if str(effect) not in map(str, shown)):
+            answer = answer_of(effect)
+            question = order_question(effect) if isinstance(effect, EffectEstimate) else []
+            lines = [answer.finding, *answer.lines(given.all), *question]
+            say("How large is the effect?", lines, given.labels)
     return effects
 
 # %% ../nbs/main.ipynb #02f33851
-def show_graph_and_verdicts(
-    table: Encoded, search: Options, given: argparse.Namespace
-) -> tuple[Analysis, list[Verdict]]:
-    "Learn the graph and judge its edges, printing each part when it is ready."
-    progress = False if given.quiet else None
+def learn_graph(table: Encoded, search: Options, given: argparse.Namespace) -> Analysis:
+    "The analysis, with the labels that the command uses."
     can_skip = (given.effect or given.explain) and not given.story
     shorter = "--no-graph skips it" if can_skip else "--columns shortens it"
     slow = f"Still learning the graph of {len(table.names):,} columns; {shorter}."
-    with announced_if_slow(slow, given):
-        analysis = analyse(table, **search, n_resamples=given.bootstrap, progress=progress)
-    if not given.story:
-        show_links(analysis, given.min_strength)
-        show_question(analysis.graph, given.cannot_say)
+    hints, _ = hints_and_rest(summary_lines(table.report))
+    with announced_if_slow("\n".join([slow, *map(printable, hints)]), given):
+        found = analyse(table, **search, n_resamples=given.bootstrap, progress=progress_of(given))
+    return replace(found, graph=with_labels(found.graph, given.labels))
+
+
+def show_links_and_verdicts(
+    analysis: Analysis, given: argparse.Namespace, asked: list[Verdict]
+) -> list[Verdict]:
+    "Print the pairs that were asked about, the links and their verdicts, and return all verdicts."
     with announced_if_slow("Still judging hidden causes; --verdicts sets how many.", given):
-        asked = list(explain_from_graph(analysis, given))
-        strongest = analysis.verdicts(given.verdicts, given.max_entropy, progress)
-    if not given.story:
-        show_verdicts(strongest)
-    return analysis, strongest + asked
+        asked = [*asked, *explain_from_graph(analysis, given)]
+        show_links(analysis, given)
+        strongest = analysis.verdicts(
+            given.verdicts, given.max_entropy, progress_of(given), focus=given.focus, asked=asked
+        )
+    show_verdicts(strongest, given.labels)
+    for verdict in strongest if given.all else []:
+        say_in_full(verdict, given.labels)
+    return asked + strongest
 
 # %% ../nbs/main.ipynb #5c4009ce
 def show_latents(table: Encoded, knowledge: Knowledge, given: argparse.Namespace) -> Latents:
     "Print and return the hidden causes."
-    progress = False if given.quiet else None
+    how = {"rng": given.seed, "n_jobs": given.jobs, "progress": progress_of(given)}
     with announced_if_slow("Still seeking hidden causes.", given):
-        latents = find_latents(
-            table, knowledge=knowledge, rng=given.seed, n_jobs=given.jobs, progress=progress
-        )
+        latents = relabelled(find_latents(table, knowledge=knowledge, **how), given.labels)
     say("Which hidden causes fit?", finding_lines(latents))
-    for name in latents.children:
+    for name in latents.children if given.all else []:
         say(f"The states of {name}", profile_text(latents, name), wrap=False)
     return latents
 
@@ -644,39 +697,38 @@ def show_latents(table: Encoded, knowledge: Knowledge, given: argparse.Namespace
 def run(given: argparse.Namespace) -> None:
     "Do the job, having checked all that can be checked before the search."
     check_arguments(given)
-    knowledge, options = knowledge_of(given), data_options(given)
     with announced_if_slow("Still reading the table.", given):
-        table, columns = load_table(given, options)
-    knowledge = without_wildcards(knowledge, table.names, table.past)
+        table, columns = load_table(given)
+    options = data_options(given)
+    knowledge = without_wildcards(knowledge_of(given), table.names, table.past)
     paths = [] if given.no_graph else output_paths(given)
-    if given.effect:
-        check_effect(table, given, options)
+    check_effects(table, given, options)
     size = f"{counted(table.codes.shape[1], 'row')}, {counted(len(table.names), 'column')}"
-    notes = STORY if given.story else [str(note) for note in by_urgency(table.report)]
-    say(f"{given.file or ADULT_TITLE}: {size}{', with the options' * given.story}", notes)
+    say(
+        f"{given.file or ADULT_TITLE}: {size}{', with the options' * given.story}",
+        STORY * given.story,
+    )
 
-    effects = []
-    if given.given or given.no_graph:
-        edgeless = CausalGraph(table.names, (), "", knowledge=knowledge, _past=table.past)
-        effects = show_effects(table, edgeless, given)
+    edgeless = CausalGraph(table.names, (), "", knowledge=knowledge, _past=table.past)
+    effects = show_effects(table, edgeless, given) if given.given or given.no_graph else []
     with announced_if_slow("Still working on what was asked.", given):
         asked = list(explain_from_table(table, given))
     if given.no_graph:
-        return
+        return show_notices(replace(edgeless, report=table.report), given.all)
 
     search = only(vars(given), ["algorithm", "method", "test", "alpha", "max_depth"])
     search |= {"knowledge": knowledge, "rng": given.seed, "n_jobs": given.jobs}
     cores_for_verdicts = check_jobs(given.jobs) if given.verdicts or given.explain else 1
     with compiling_ahead(advance, judge_a_tiny_table, cores_for_verdicts):
-        analysis, verdicts = show_graph_and_verdicts(table, search, given)
-    effects = show_effects(table, analysis.graph, given, effects)
+        analysis = learn_graph(table, search, given)
+        effects = show_effects(table, analysis.graph, given, effects)
+        latents = show_latents(table, knowledge, given) if given.find_latents else None
+        verdicts = show_links_and_verdicts(analysis, given, asked)
+    show_question(analysis.graph, given)
+    show_notices(analysis.graph, given.all)
     code = python_lines(given.file or ADULT, columns, options, **search)
-    latents = show_latents(table, knowledge, given) if given.find_latents else None
-    found = Findings(analysis, verdicts + asked, effects, code, latents)
-    if given.story:
-        tell_story(found)
     for path in paths:
-        save(found, path, given)
+        save(Findings(analysis, verdicts, effects, code, latents), path, given)
         print(f"Saved {path}")
 
 # %% ../nbs/main.ipynb #dde6d555

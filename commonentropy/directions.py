@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
+from .data.labels import Labels
 from .data.report import brief, listed, option
 
 # %% ../nbs/10_directions.ipynb #49fec11a
@@ -41,11 +42,12 @@ def best_question(
 MOST_NAMED = 8  # about as many as can be sorted at one go
 
 
-def question_text(question: OrderQuestion) -> str:
+def question_text(question: OrderQuestion, labels: Labels) -> str:
     "The question, and an example of an answer."
     column, neighbours = question
     example = option("before", [(neighbours[0], column)])
+    others = listed(map(labels, neighbours), MOST_NAMED)
     return (
-        f"What comes before {brief(column)}, and what after: {listed(neighbours, MOST_NAMED)}? "
+        f"What comes before {brief(labels(column))}, and what after: {others}? "
         f"Add each answer to your knowledge, the earlier column first: {example}"
     )

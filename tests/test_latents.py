@@ -197,7 +197,7 @@ def test_the_command_prints_draws_and_reports_the_cause(tmp_path, monkeypatch, c
 
 
 def test_the_workbench_seeks_reports_and_forgets():
-    from commonentropy.widgets.graph import file_content
+    from commonentropy.widgets.graph import file_writers, written_by
 
     bench = ce.Workbench(TABLE)
     bench.learn()
@@ -205,8 +205,12 @@ def test_the_workbench_seeks_reports_and_forgets():
     view.act("seek")
     view.wait()
     assert "Found 1 hidden cause" in view.findings and not view.problem
-    assert b"Which hidden causes fit?" in file_content(view, "report.html")
-    assert len(file_content(view, "hidden-states.csv").splitlines()) == 1 + len(TABLE)
+    assert b"Which hidden causes fit?" in written_by(
+        file_writers(view)["report.html"], "report.html"
+    )
+    assert len(
+        written_by(file_writers(view)["hidden-states.csv"], "hidden-states.csv").splitlines()
+    ) == 1 + len(TABLE)
     bench.learn(ce.Knowledge(roots=["c"]))
     assert not view.findings and "hidden-states.csv" not in view.footer
 

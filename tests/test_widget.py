@@ -16,7 +16,7 @@ import pytest
 import commonentropy as ce
 from commonentropy.graphs.dags import GARDEN, sample_of
 from commonentropy.widgets.editing import about
-from commonentropy.widgets.graph import GraphWidget, Learned, file_content, file_writers
+from commonentropy.widgets.graph import GraphWidget, Learned, file_writers, written_by
 
 SAMPLE = sample_of(GARDEN, 3000)
 SEASON, RAIN, SPRINKLER, WET, SLIPPERY = range(5)
@@ -25,6 +25,15 @@ SEASON, RAIN, SPRINKLER, WET, SLIPPERY = range(5)
 @pytest.fixture(scope="module")
 def graph():
     return ce.entropic_pc(SAMPLE)
+
+
+def file_content(view, name):
+    return written_by(file_writers(view)[name], name)
+
+
+def select(view, *nodes):
+    view.act("select", *nodes)
+    view.wait()
 
 
 def learn(view):
@@ -62,7 +71,7 @@ def test_undo_goes_back_one_edit_at_a_time_and_the_graph_is_then_up_to_date(grap
 
 def test_a_contradiction_is_explained_beside_the_buttons(graph):
     view = graph.widget()
-    view.act("select", RAIN, WET)
+    select(view, RAIN, WET)
     view.act("toggle", "required", RAIN, WET)
     view.act("toggle", "required", WET, RAIN)
     assert "cycle" in view.inspector and view.knowledge.required == (("rain", "wet"),)
@@ -83,6 +92,7 @@ def test_two_clicks_make_a_pair_unless_an_edit_came_between(graph):
     assert view.selected == [SLIPPERY]
     view.wait()
     view.act("click_node", SEASON)
+    view.wait()
     assert "No edge" in view.inspector and "Cross-table" in view.inspector
 
 
@@ -90,14 +100,15 @@ def test_the_entropy_slider_moves_the_effect_and_bounds_every_edge():
     known = ce.Knowledge(before=[("rain", "wet"), ("sprinkler", "wet")])
     graph = ce.entropic_pc(SAMPLE, knowledge=known)
     view = graph.widget()
-    view.act("select", WET, SLIPPERY)
+    select(view, WET, SLIPPERY)
     view.max_entropy = 0.2
     view.wait()
     assert view.bits_needed == graph.hidden_causes().lower.tolist()
     assert graph.hidden_causes().equals(graph.hidden_causes(SAMPLE))
     question = SAMPLE, "wet", "slippery", 0.2, ["rain", "sprinkler"]
     assert str(ce.effect_bounds(*question)).splitlines()[0] in html.unescape(view.inspector)
-    view.act("choose_level", "treated", view.pair.levels("treated").index(0))
+    view.act("choose_level", "treated", view.pair.data.levels[WET].index(0))
+    view.wait()
     exchanged = ce.effect_bounds(*question, treated=0, control=1)
     assert str(exchanged).splitlines()[0] in html.unescape(view.inspector)
 
@@ -105,14 +116,14 @@ def test_the_entropy_slider_moves_the_effect_and_bounds_every_edge():
 def test_the_downloads_hold_the_graph():
     graph = ce.entropic_pc(SAMPLE[["wet", "slippery"]])
     view = graph.widget()
-    view.act("select", 0, 1)
+    select(view, 0, 1)
     files = {name: file_content(view, name) for name in file_writers(view)}
     assert ce.CausalGraph.from_json(files["graph.json"].decode()) == graph
     assert files["graph.dagitty"].decode() == graph.to_dagitty()
     edges = pd.read_csv(io.BytesIO(files["edges.csv"]))
     assert edges.strength.tolist() == pytest.approx(graph.summary().strength.tolist())
     assert files["graph.png"].startswith(b"\x89PNG")
-    assert "Effect of 'wet' on 'slippery'" in html.unescape(files["report.html"].decode())
+    assert "likely when 'wet' is 1 instead of 0" in html.unescape(files["report.html"].decode())
 
 
 @pytest.mark.parametrize("reopen", ["json", "pickle"])
@@ -120,7 +131,7 @@ def test_a_graph_without_its_data_shows_what_it_has(graph, reopen):
     saved = {"json": graph.to_json(), "pickle": pickle.dumps(graph)}[reopen]
     loaded = (ce.CausalGraph.from_json if reopen == "json" else pickle.loads)(saved)
     view = loaded.widget()
-    view.act("select", RAIN, WET)
+    select(view, RAIN, WET)
     view.max_entropy = 0.2
     assert "has no data" in view.inspector and "dependent" in view.inspector
     assert view.problem == "" and "report.html" not in file_writers(view)
@@ -155,7 +166,7 @@ def test_any_name_reaches_the_browser_and_every_control_has_an_action():
     names = [0, "0", ("wave", 1), "\udc80<i>", None]
     view = ce.pc(SAMPLE.set_axis(pd.Index(names, dtype=object), axis=1)).widget()
     for selection in [], [WET], [WET, SLIPPERY], [SEASON, RAIN]:
-        view.act("select", *selection)
+        select(view, *selection)
         view.act("place", WET, 0)
         view.act("ask" if selection else "tick_lists")
         view.wait()
@@ -323,16 +334,16 @@ def test_every_edit_keeps_the_order_that_was_given():
 
 def test_the_effect_is_adjusted_only_for_what_is_known_to_come_first(graph):
     view = graph.widget()
-    view.act("select", WET, SLIPPERY)
+    select(view, WET, SLIPPERY)
     assert graph.kind("rain", "wet") == "-->" and view.pair.effect.given == ()
     assert "Adjusted for nothing" in view.inspector
-    assert "If 'rain' came before 'wet'" in html.unescape(view.inspector)
+    assert "If 'rain' came first" in html.unescape(view.inspector)
     assert not re.search("direction (firm|contested)", view.inspector + str(view.scene))
     view.act("toggle", "before", RAIN, WET)
     view.wait()
     text = html.unescape(view.inspector)
     assert "Adjusted for 'rain'," in text and "If 'rain'" not in text and "If 'sprinkler'" in text
-    view.act("select", WET, RAIN)
+    select(view, WET, RAIN)
     assert "rules out an effect" in view.inspector
 
 
@@ -350,5 +361,9 @@ def test_a_series_shows_each_column_once_and_is_learned_again():
     view.wait()
     assert view.graph == ce.entropic_pc(data, time="day", lags=2, knowledge=view.knowledge)
     assert {"y --> z", "x[t-2] --> y"} <= dark_edges(view)
-    view.act("select", view.graph.nodes.index("x[t-2]"), 1)
-    assert view.problem == "" and "Effect of" in view.inspector and "y → x" not in view.inspector
+    select(view, view.graph.nodes.index("x[t-2]"), 1)
+    assert (
+        view.problem == ""
+        and "higher on average" in view.inspector
+        and "y → x" not in view.inspector
+    )

@@ -8,9 +8,9 @@ __all__ = []
 # %% ../../nbs/app/01_analysis.ipynb #f0929744
 import ast
 import inspect
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -29,7 +29,10 @@ from ..files.reading import read_table
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
     default_min_strength,
+    distinct_links,
     edges_with_trust,
+    focus_in,
+    pattern_between,
     save_edges,
 )
 from ..graphs.knowledge import Knowledge
@@ -102,19 +105,6 @@ def prepare(frame: pd.DataFrame, columns: Sequence[Hashable], options: Options) 
             frame[name] = with_missing(frame[name], markers)
     return encode_rows(frame, **given)
 
-# %% ../../nbs/app/01_analysis.ipynb #4205e1a5
-def distinct_links(table: Encoded, edges: pd.DataFrame) -> Iterator[tuple[Hashable, Hashable]]:
-    "The ends of the edges, without recodings and without links that came before in another form."
-
-    def same(a: Hashable, b: Hashable) -> bool:
-        return a == b or table.is_recoding(table.names.index(a), table.names.index(b))
-
-    earlier: list[tuple[Hashable, Hashable]] = []
-    for a, b in edges.loc[edges.bits > 0, ["source", "target"]].itertuples(index=False):
-        if not same(a, b) and not any(same(a, x) and same(b, y) for x, y in earlier):
-            earlier += [(a, b), (b, a)]
-            yield a, b
-
 # %% ../../nbs/app/01_analysis.ipynb #827f9a8a
 VERDICTS = 5  # few, since each can take seconds
 
@@ -145,17 +135,15 @@ class Analysis:
             edges["linked"] = [self.shares.frequency(a, b) for a, b, _ in ends]
             edges["same_marks"] = [self.shares.frequency(*edge) for edge in ends]
         edges = edges.join(trust[["strength", "support", "direction", "caveat"]])
+        edges["pattern"] = [pattern_between(self.graph, *k[:2]).text for k in self.graph.links]
         return edges.sort_values(["strength", "bits"], ascending=False, ignore_index=True)
 
-    def plot(self, min_strength: float | None = None) -> "Axes":
+    def plot(self, min_strength: float | None = None, focus: Hashable = None) -> "Axes":
         "Draw the graph. After a bootstrap, an edge is bolder the more often it came back."
-        if (
-            self.shares is not None
-            and min_strength is None
-            and not default_min_strength(self.graph)
-        ):
-            return self.shares.plot_graph()
-        return self.graph.plot(min_strength=min_strength)
+        whole = min_strength is None and focus is None and not default_min_strength(self.graph)
+        if self.shares is not None and whole:
+            return replace(self.shares, graph=self.graph).plot_graph()
+        return self.graph.plot(min_strength=min_strength, focus=focus)
 
     def verdict(self, a: Hashable, b: Hashable, max_entropy: float | None = None) -> Verdict:
         "Whether a hidden cause of at most `max_entropy` bits could explain a link."
@@ -167,10 +155,20 @@ class Analysis:
         return infer_graph(counts, method="paper", n_samples=n_samples, rng=self.rng, **limit)
 
     def verdicts(
-        self, most: int = VERDICTS, max_entropy: float | None = None, progress: Progress = False
+        self,
+        most: int = VERDICTS,
+        max_entropy: float | None = None,
+        progress: Progress = False,
+        *,
+        focus: Hashable = None,
+        asked: Sequence[Verdict] = (),
     ) -> list[Verdict]:
-        "Verdicts on the strongest distinct links."
-        chosen, verdicts = list(islice(distinct_links(self.table, self.edges), most)), []
+        "Verdicts on the strongest distinct links, of the `focus` or of any, but for those `asked`."
+        names, links = self.graph.nodes, distinct_links(self.graph, focus_in(self.graph, focus))
+        dependent = (k for k in links if self.table.pair_information(k.a, k.b) > 0)
+        pairs = [(names[k.a], names[k.b]) for k in islice(dependent, most)]
+        judged = [{verdict.table.x_name, verdict.table.y_name} for verdict in asked]
+        chosen, verdicts = [pair for pair in pairs if set(map(str, pair)) not in judged], []
         with progress_steps(progress, len(chosen), "Verdicts", "edge") as advance:
             for a, b in chosen:
                 verdicts.append(self.verdict(a, b, max_entropy))

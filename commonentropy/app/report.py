@@ -6,20 +6,46 @@
 __all__ = []
 
 # %% ../../nbs/app/02_report.ipynb #ffa905d0
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from importlib import metadata
+from itertools import islice
 
 import pandas as pd
 
 from .analysis import Analysis
-from ..data.report import Report, by_urgency, counted, summary_lines
+from ..data.report import NO_NOTES, brief, counted, hints_and_rest, listed
+from ..display.answer import Answer
 from ..display.text import Html, collapsible, html_table, joined, static_text, tag
-from ..graphs.causalgraph import key_line, knowledge_hint, search_lines, title_of
+from commonentropy.graphs.causalgraph import (
+    CausalGraph,
+    distinct_links,
+    focus_in,
+    key_line,
+    link_figure,
+    notice_lines,
+    open_pairs,
+    open_text,
+    title_of,
+)
 from ..graphs.evidence import direction_word
-from ..latents.result import Latents, findings_html
-from ..sensitivity.estimate import EffectEstimate, overlap_picture
-from ..sensitivity.result import EffectBounds
-from ..verdicts.verdict import Verdict, verdict_lines
+from ..latents.result import Latents, finding_lines, findings_html
+from commonentropy.sensitivity.estimate import (
+    EffectEstimate,
+    difference_text,
+    effect_answer,
+    interval_text,
+    overlap_picture,
+)
+from ..sensitivity.question import event_text, rows_text
+from ..sensitivity.result import EffectBounds, bounds_answer
+from commonentropy.verdicts.verdict import (
+    Verdict,
+    case_of,
+    least_text,
+    limit_text,
+    verdict_answer,
+    verdict_findings,
+)
 
 # %% ../../nbs/app/02_report.ipynb #3b189900
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -41,92 +67,146 @@ def bullets(texts: Iterable[object]) -> Html:
     "A list of texts."
     return tag("ul", *(tag("li", text) for text in texts))
 
+
+def titled_table(title: str, rows: pd.DataFrame) -> Html:
+    "A whole table in one piece, so that it can be printed, or selected and pasted."
+    return tag("figure", tag("figcaption", title), html_table(rows, max_rows=len(rows)))
+
 # %% ../../nbs/app/02_report.ipynb #3a2f7a82
-NOTES_SHOWN, EDGES_SHOWN = 8, 20
+Effect = EffectEstimate | EffectBounds | str  # or the reason why one that was asked has no answer
+LINKS_NAMED = 3
 
 
-def long_table(rows: pd.DataFrame, shown: int, noun: str) -> Html:
-    "The whole table, with the rows after the first `shown` folded."
-    first = html_table(rows[:shown], max_rows=shown)
-    if len(rows) <= shown:
-        return first
-    rest = html_table(rows[shown:], max_rows=len(rows))
-    return joined([first, collapsible(counted(len(rows) - shown, f"more {noun}"), rest)])
+def answer_of(effect: Effect) -> Answer:
+    "An effect in words, for a page that has the notes on the data elsewhere."
+    if isinstance(effect, EffectEstimate):
+        return effect_answer(effect, alone=False)
+    return Answer(effect) if isinstance(effect, str) else bounds_answer(effect, alone=False)
 
 
-def data_section(analysis: Analysis) -> Html:
-    "The size of the table, and every note on it."
-    n_columns, n_rows = analysis.table.codes.shape
-    size = f"{counted(n_rows, 'row')} and {counted(n_columns, 'column')} were analysed."
-    notes = Report(by_urgency(analysis.graph.report)).to_frame()
-    if notes.empty:
-        return tag("p", f"{size} Nothing was binned, merged, missing or set aside.")
-    notes["column"] = ["" if name is None else str(name) for name in notes.column]
-    return joined([tag("p", size), long_table(notes, NOTES_SHOWN, "note")])
+def link_findings(graph: CausalGraph, focus: Hashable) -> Html:
+    "How many links there are, and how the strongest go."
+    links = list(islice(distinct_links(graph, focus_in(graph, focus)), LINKS_NAMED))
+    at = "" if focus is None else f" at {brief(graph._labels(focus))}"
+    items = []
+    for link in links:
+        a, b = (graph._labels(graph.nodes[end]) for end in link[:2])
+        items.append(joined([tag("b", f"{a} and {b}"), f": {link_figure(graph, link)[1]}"]))
+    found = f"We found {title_of(graph)}." + f" The strongest{at}:" * bool(links)
+    return joined([tag("p", found), bullets(items)])
+
+# %% ../../nbs/app/02_report.ipynb #f9f97dcd
+def findings_section(
+    graph: CausalGraph,
+    focus: Hashable,
+    verdicts: Sequence[Verdict],
+    effects: Sequence[Effect],
+    latents: Latents | None,
+) -> Html:
+    "The whole analysis in a few sentences."
+    sizes = []
+    for effect in (effect for effect in effects if not isinstance(effect, str)):
+        given = effect.given if isinstance(effect, EffectEstimate) else effect.question.given
+        adjusted = f" This is adjusted for {listed(given) or 'nothing'}."
+        sizes.append(tag("p", tag("b", answer_of(effect).finding), adjusted))
+    hidden = [*(finding_lines(latents)[:1] if latents else []), *verdict_findings(verdicts)[:1]]
+    order = f"{open_text(graph)} Do not read those as causes." * bool(open_pairs(graph))
+    hints, _ = hints_and_rest(notice_lines(graph))
+    cautions = (
+        tag("p", f"Caution: {hint.partition(': ')[2]}.", class_="warning") for hint in hints
+    )
+    return joined(
+        [*sizes, link_findings(graph, focus), tag("p", " ".join([*hidden, order])), *cautions]
+    )
 
 # %% ../../nbs/app/02_report.ipynb #f27a7066
+ARROWS = {"-->": "→", "---": "—", "<->": "↔", "o->": "o→", "o-o": "o—o", "--o": "—o"}
 EDGE_WORDS = {
-    "strength": "the bits that the two columns share directly. 1 bit is a fair yes/no answer "
-    "passed on without error.",
-    "support": "firm if the data show the link; doubtful if it merely could not be refuted.",
+    "pattern": "how the two go together in the rows as they are. It is no effect.",
     "direction": "given if it follows from what the analyst said, or from time; suggested if only "
     "the data chose it, and then it is often wrong; unknown if there is no arrow.",
+    "support": "firm if the data show the link; doubtful if it merely could not be refuted.",
+    "bits": "what the two share directly. 1 bit is a fair yes/no answer passed on without error.",
     "linked": "the share of resamples in which the pair had an edge.",
     "same marks": "the share of resamples in which it had this very edge.",
 }
 
 
-def edge_rows(edges: pd.DataFrame) -> pd.DataFrame:
-    "The edges as the page shows them."
-    rows = edges[["source", "kind", "target"]].astype(str)
-    rows["strength"] = edges.strength.map("{:.3f}".format)
-    rows["support"], rows["direction"] = edges.support, edges.direction.map(direction_word)
+def links_section(analysis: Analysis) -> Html:
+    "Every link, the strongest first, and the meaning of the table's words."
+    edges, labels, key = analysis.edges, analysis.graph._labels, key_line(analysis.graph)
+    if edges.empty:
+        return Html()
+    rows = pd.DataFrame({"from": edges.source.map(labels), "": edges.kind.map(ARROWS)})
+    rows["to"] = edges.target.map(labels)
+    rows["pattern"] = edges.pattern + edges.caveat.map(lambda text: text and f" (but {text})")
+    rows["direction"], rows["support"] = edges.direction.map(direction_word), edges.support
+    rows["bits"] = edges.strength.map("{:.3f}".format)
     for name in edges.columns.intersection(["linked", "same_marks"]):
         rows[name.replace("_", " ")] = edges[name].map("{:.0%}".format)
-    return rows.assign(caveat=edges.caveat) if edges.caveat.any() else rows
-
-
-def graph_section(analysis: Analysis, min_strength: float | None) -> Html:
-    "The picture, its notices, and every edge."
-    from commonentropy.display.drawing import html_picture
-
-    graph, rows = analysis.graph, edge_rows(analysis.edges)
-    picture = html_picture(analysis.plot(min_strength), "The graph, whose edges are listed below")
-    notices = bullets([*key_line(graph), *knowledge_hint(graph), *search_lines(graph)])
-    top = joined([tag("p", title_of(graph)), picture, notices])
-    if rows.empty:
-        return top
-    words = bullets(f"{name}: {text}" for name, text in EDGE_WORDS.items() if name in rows)
-    table = tag("div", long_table(rows, EDGES_SHOWN, "edge"), class_="edges")
-    return joined([top, tag("h3", "The edges"), table, words])
+    for kind, arrow in ARROWS.items():
+        key = [line.replace(kind, arrow) for line in key]
+    words = [f"{name}: {text}" for name, text in EDGE_WORDS.items() if name in rows]
+    return joined([titled_table("Direct links, the strongest first", rows), bullets(key + words)])
 
 # %% ../../nbs/app/02_report.ipynb #eabab888
-def text_lines_of(result: object, report: Report) -> list[str]:
-    "The lines of a printed result, without the notes that are in the report."
-    lines = (line.removeprefix("  ") for line in str(result).splitlines())
-    notes = {*summary_lines(report), *map(str, report)}
-    return [line for line in lines if line not in notes]
+def effect_row(effect: EffectEstimate) -> dict[str, str]:
+    question = effect._question
+    event = f" = {event_text(question)}" * bool(effect.event)
+    return {
+        "treatment": brief(question.treatment),
+        "compared": f"{brief(effect.treated)} with {brief(effect.control)}",
+        "outcome": brief(question.outcome) + event + ", among the treated" * effect._fit.on_treated,
+        "difference": difference_text(effect, effect.estimate) + interval_text(effect),
+        "adjusted for": listed(effect.given, len(effect.given)) or "nothing",
+        "from": rows_text(question),
+    }
 
 
-def verdict_section(verdicts: Sequence[Verdict]) -> Html:
-    "A line for each verdict, which unfolds to the whole."
-    about = (
-        "A link may come from a cause that was not recorded. The more bits such a cause would "
-        "need, the harder it is to believe: a yes/no cause has at most 1 bit. The strongest edges "
-        "were examined; click one for the details."
-    )
-    each = (collapsible(verdict.headline, bullets(verdict_lines(verdict))) for verdict in verdicts)
-    return joined([tag("p", about), *each])
-
-
-def effect_section(effect: EffectEstimate | EffectBounds, report: Report) -> Html:
-    "An effect in words, and a picture of the hidden causes that could explain it away."
+def effects_section(effects: Sequence[Effect]) -> Html:
+    "The estimates, and for each a picture of the hidden causes that could explain it away."
     from commonentropy.display.drawing import html_picture
 
-    first, *rest = text_lines_of(effect, report)
-    picture = html_picture(effect.plot(), "What a hidden cause could do to the effect")
-    overlap = overlap_picture(effect) if isinstance(effect, EffectEstimate) else ""
-    return joined([tag("h3", first), bullets(rest), picture, overlap])
+    rows = [effect_row(effect) for effect in effects if isinstance(effect, EffectEstimate)]
+    parts = [titled_table("Estimated effects", pd.DataFrame(rows))] if rows else []
+    for effect in effects:
+        parts.append(answer_of(effect).html(start_open=True))
+        if isinstance(effect, EffectEstimate):
+            picture = html_picture(effect.plot(), "What a hidden cause could do to the effect")
+            parts += [picture, overlap_picture(effect)]
+    return joined(parts)
+
+# %% ../../nbs/app/02_report.ipynb #3046fc33
+SHORT_FINDINGS = {
+    "certified": "no",
+    "causal": "none was found",
+    "latent": "yes",
+    "no test": "always, with so few values",
+    "undecided": "the rows cannot tell",
+    "independent": "too little to explain",
+}
+
+
+def verdict_row(verdict: Verdict) -> dict[str, str]:
+    return {
+        "link": f"{brief(verdict.table.x_name)} and {brief(verdict.table.y_name)}",
+        "held fixed": listed(verdict.given, len(verdict.given)) or "nothing",
+        "could a simple cause explain it?": SHORT_FINDINGS[case_of(verdict)],
+        "any hidden cause needs": least_text(verdict),
+        "a simple one has": limit_text(verdict),
+    }
+
+
+def verdicts_section(verdicts: Sequence[Verdict]) -> Html:
+    "The table of verdicts, each of which unfolds to the whole."
+    about = (
+        "A link may come from a cause that was not recorded, or was not held fixed. The more bits "
+        "such a cause would need, the harder it is to believe: a yes/no cause has at most 1 bit."
+    )
+    rows = pd.DataFrame(map(verdict_row, verdicts))
+    answers = (verdict_answer(verdict).html(start_open=True) for verdict in verdicts)
+    table = titled_table("Hidden causes of single links", rows)
+    return joined([tag("p", about), table, collapsible("Each of these in full", *answers)])
 
 # %% ../../nbs/app/02_report.ipynb #96296272
 def assumptions(analysis: Analysis, judged: bool) -> list[str]:
@@ -153,10 +233,22 @@ def assumptions(analysis: Analysis, judged: bool) -> list[str]:
         "of what it would have been, edges can appear or vanish.": "missing" in kinds,
         "Verdicts and bounds are about the bins of a column, not its exact values.": "binned"
         in kinds,
-        "The edges that got verdicts were picked for being strong. A stated confidence holds for "
-        "one edge chosen in advance, and not for the list.": judged,
+        "A simple hidden cause that is ruled out speaks for an influence only if no more complex "
+        "one exists. A stated confidence holds for one link chosen in advance, and these were "
+        "picked for being strong.": judged,
     }
     return [sentence for sentence, applies in applying.items() if applies]
+
+# %% ../../nbs/app/02_report.ipynb #0cf05446
+def data_section(analysis: Analysis) -> Html:
+    "The size of the table, every notice, and the names behind the labels."
+    graph, (n_columns, n_rows) = analysis.graph, analysis.table.codes.shape
+    size = f"{counted(n_rows, 'row')} and {counted(n_columns, 'column')} were analysed."
+    parts = [tag("p", size), bullets(notice_lines(graph, in_full=True) or [NO_NOTES])]
+    changed = graph._labels.changed
+    if names := [(changed[name], name) for name in graph.nodes if name in changed]:
+        parts.append(titled_table("Labels", pd.DataFrame(names, columns=["label", "column"])))
+    return joined(parts)
 
 # %% ../../nbs/app/02_report.ipynb #c8ee1bdb
 def setting_text(value: object) -> str:
@@ -186,24 +278,33 @@ def report_page(
     *,
     title: str = "",
     code: str = "",
-    verdicts: Sequence[Verdict] | None = None,
-    effects: Sequence[EffectEstimate | EffectBounds] = (),
+    verdicts: Sequence[Verdict] = (),
+    effects: Sequence[Effect] = (),
     latents: Latents | None = None,
     min_strength: float | None = None,
+    focus: Hashable = None,
+    warning: str = "",
 ) -> str:
-    "The whole analysis as one HTML page. By default the strongest edges get verdicts."
-    verdicts, notes = analysis.verdicts() if verdicts is None else verdicts, analysis.table.report
+    "The whole analysis as one HTML page."
+    from commonentropy.display.drawing import html_picture
+
+    graph, in_labels = analysis.graph, analysis.graph._labels.in_text
+    picture = html_picture(analysis.plot(min_strength, focus), "The links that are listed below")
+    findings = findings_section(graph, focus, verdicts, effects, latents)
     sections = {
-        "How the data were read": data_section(analysis),
-        "What is linked?": graph_section(analysis, min_strength),
+        "Findings": joined([in_labels(findings), picture]),
+        "How large is the effect?": in_labels(effects_section(effects)),
         "Which hidden causes fit?": "" if latents is None else findings_html(latents),
-        "Could a hidden cause explain it?": verdict_section(verdicts) if verdicts else "",
-        "How large is the effect?": joined(effect_section(effect, notes) for effect in effects),
+        "Could a hidden cause explain it?": in_labels(verdicts_section(verdicts))
+        if verdicts
+        else "",
+        "What is linked?": in_labels(links_section(analysis)),
         "What is assumed": bullets(assumptions(analysis, bool(verdicts))),
+        "How the data were read": data_section(analysis),
         "Settings": settings_section(analysis, code),
     }
     heading = f"Causal analysis of {title}" if title else "Causal analysis"
-    body: list[str] = [tag("h1", heading)]
+    body = [tag("h1", heading), tag("p", warning, class_="warning") if warning else ""]
     for name, section in sections.items():
         if section:
             body += ["\n", tag("h2", name), section]

@@ -128,7 +128,7 @@ def is_whole(values: pd.Index) -> bool:
 def value_labels(values: pd.Index) -> list[str]:
     "Short text for each value, and different text for different values."
     if values.dtype.kind != "f":
-        return list(values.astype(str))
+        return [text.removeprefix("0 days ") for text in values.astype(str)]  # a time of day
     if is_whole(values) and (np.abs(values) < 1e15).all():  # a float holds 15 digits exactly
         return list(values.astype("int64").astype(str))
     for digits in range(3, 18):

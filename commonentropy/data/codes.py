@@ -40,6 +40,7 @@ from commonentropy.data.report import (
     check_size,
     counted,
     find_column,
+    in_python,
     listed,
     option,
 )
@@ -305,7 +306,8 @@ def stray_words(cells: pd.Series, column: Column) -> str | None:
         options += f" and {option('missing', {column.name: labels[words[:MOST_WORDS]].tolist()})}"
     elif not reason_to_set_aside(column):
         return None  # codes, such as postcodes, which are rightly text
-    return f"{cause}; read the file with {options}, or use pd.to_numeric(errors='coerce')"
+    by_hand = in_python(", or use pd.to_numeric(errors='coerce')")
+    return f"{cause}; read the file with {options}{by_hand}"
 
 # %% ../../nbs/data/07_codes.ipynb #5116e6a4
 def lookalike_notes(column: Column) -> list[Note]:

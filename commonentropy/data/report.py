@@ -6,13 +6,15 @@
 __all__ = ['Note', 'Report']
 
 # %% ../../nbs/data/01_report.ipynb #626d846e
+import ast
 import json
+import re
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from itertools import groupby
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -20,9 +22,12 @@ from ..display.text import html_summary
 from ..validation import nearest
 
 # %% ../../nbs/data/01_report.ipynb #acc6d24c
+CALLS_FOR_ACTION = ("hint", "dummies", "time", "ambiguous")
+ON_THE_SEARCH = ("untestable", "depth", "knowledge", "dense")  # a graph's own notices
 NOTE_KINDS = (
-    *("hint", "dummies", "time", "ambiguous", "set aside", "constant", "copy"),
-    *("merged", "binned", "missing", "weights", "read"),
+    *CALLS_FOR_ACTION,
+    *ON_THE_SEARCH,
+    *("set aside", "constant", "copy", "merged", "missing", "binned", "weights", "read"),
 )
 
 
@@ -46,6 +51,63 @@ def listed(values: Iterable[object], most: int = 4) -> str:
 def counted(number: float, noun: str) -> str:
     "A number with its noun, in the singular or the plural."
     return f"{number:,.12g} {noun}{'' if number == 1 else 's'}"
+
+# %% ../../nbs/data/01_report.ipynb #6e4e5b41
+Spelling: TypeAlias = Callable[[str, object], str]
+
+
+def as_argument(name: str, value: object = ...) -> str:
+    "An option as it is written in a Python call."
+    return f"{name}={'' if value is ... else repr(value)}"
+
+
+SPELLING: ContextVar[Spelling] = ContextVar("spelling", default=as_argument)
+
+
+def option(name: str, value: object = ...) -> str:
+    "An option as the user would type it."
+    return SPELLING.get()(name, value)
+
+
+def in_python(text: str) -> str:
+    "Advice that is of use only to someone who writes Python; for anyone else, nothing."
+    return text if SPELLING.get() is as_argument else ""
+
+
+def tool(name: str) -> str:
+    "A function of the package, which elsewhere is a flag or a button."
+    return in_python(f"ce.{name}") or option(name)
+
+
+@contextmanager
+def options_spelled(spelling: Spelling) -> Iterator[None]:
+    "Within this block, messages name their options in another way."
+    token = SPELLING.set(spelling)
+    try:
+        yield
+    finally:
+        SPELLING.reset(token)
+
+# %% ../../nbs/data/01_report.ipynb #c257c184
+STORED_OPTIONS = """bins weights survey_weights groups time lags test max_depth encoding sep quote
+sheet member skip_rows header_rows footer_rows ragged index missing merge_case decimal dayfirst
+types max_bytes"""
+LITERAL_VALUE = r"""\{.*?[]'\w]\}|\[.*?\]|'[^']*'|"[^"]*"|True|False|\d+"""
+ARGUMENT = re.compile(rf"(?<= )({'|'.join(STORED_OPTIONS.split())})=({LITERAL_VALUE})?")
+
+
+def respelled(text: str) -> str:
+    "A text that was written for Python, in the present spelling."
+    if SPELLING.get() is as_argument or " --" in text:
+        return text
+
+    def spelled(found: re.Match[str]) -> str:
+        with suppress(ValueError, SyntaxError):
+            return option(found[1], ast.literal_eval(found[2]) if found[2] else ...)
+        return found[0]
+
+    text = re.sub(r", or use pd\.to_numeric.*|; see \.untestable", "", text)
+    return ARGUMENT.sub(spelled, re.sub(r"(?<= )ce\.(\w+)", lambda found: option(found[1]), text))
 
 # %% ../../nbs/data/01_report.ipynb #6c487bf9
 @dataclass(frozen=True)
@@ -74,55 +136,76 @@ class Note:
 
     def __str__(self) -> str:
         where = "" if self.column is None else f"{brief(self.column)}: "
-        return f"{self.kind}: {where}{self.message}"
-
-# %% ../../nbs/data/01_report.ipynb #6e4e5b41
-Spelling: TypeAlias = Callable[[str, object], str]
-
-
-def as_argument(name: str, value: object = ...) -> str:
-    "An option as it is written in a Python call."
-    return f"{name}={'' if value is ... else repr(value)}"
-
-
-SPELLING: ContextVar[Spelling] = ContextVar("spelling", default=as_argument)
-
-
-def option(name: str, value: object = ...) -> str:
-    "An option as the user would type it."
-    return SPELLING.get()(name, value)
-
-
-def tool(name: str) -> str:
-    "A function of the package, which on the command line is a flag."
-    return f"ce.{name}" if SPELLING.get() is as_argument else option(name)
-
-
-@contextmanager
-def options_spelled(spelling: Spelling) -> Iterator[None]:
-    "Within this block, messages name their options in another way."
-    token = SPELLING.set(spelling)
-    try:
-        yield
-    finally:
-        SPELLING.reset(token)
+        return f"{self.kind}: {where}{respelled(self.message)}"
 
 # %% ../../nbs/data/01_report.ipynb #a439c2db
-def by_urgency(notes: Iterable[Note]) -> tuple[Note, ...]:
-    "The notes in the order of their kinds."
+Notice = TypeVar("Notice", Note, str)
+
+
+def by_urgency(notices: Iterable[Notice]) -> list[Notice]:
+    "Notes, or lines that begin with a kind, in the order of their kinds."
     rank = {kind: place for place, kind in enumerate(NOTE_KINDS)}
-    return tuple(sorted(notes, key=lambda note: rank.get(note.kind, len(rank))))
+    return sorted(notices, key=lambda notice: rank.get(str(notice).partition(":")[0], len(rank)))
 
 
-def summary_lines(notes: Iterable[Note], most: int = 8) -> list[str]:
-    "One line for each note, the urgent kinds first, and at most `most` lines of a kind."
-    lines = []
-    for kind, group in groupby(by_urgency(notes), key=lambda note: note.kind):
-        found = [str(note) for note in group]
-        if len(found) > most:
-            found[most - 1 :] = [f"{kind}: {len(found) - most + 1:,} more, in report.to_frame()"]
-        lines += found
-    return lines or ["Nothing was binned, merged, missing or set aside."]
+def gist(note: Note) -> tuple[str, ...]:
+    "What notes must share to be folded into one line."
+    if note.kind not in CALLS_FOR_ACTION:
+        return (note.kind,)
+    words = re.sub(r"'[^']*'|[^a-z ]", "", note.message).split()
+    return (note.kind, *words[:3])
+
+# %% ../../nbs/data/01_report.ipynb #9387a410
+FOLDED = {
+    "set aside": "were set aside",
+    "constant": "have one value or none",
+    "copy": "repeat or follow from others",
+    "binned": "were cut into bins",
+}
+GAPS = re.compile(r"([\d,.]+) of ([\d,.]+) rows")  # how a note on a column's gaps begins
+
+
+def gap_shares(notes: Iterable[Note]) -> dict[Hashable, float]:
+    "The share of each column that these notes call missing."
+    shares = {}
+    for note in notes:
+        if note.kind == "missing" and note.column is not None and (m := GAPS.match(note.message)):
+            absent, total = (float(number.replace(",", "")) for number in m.groups())
+            shares[note.column] = absent / (total or 1)
+    return shares
+
+
+def folded_line(notes: Sequence[Note]) -> str:
+    "One line for several notes with the same gist."
+    kind, columns = notes[0].kind, dict.fromkeys(note.column for note in notes)
+    if len(shares := gap_shares(notes)) > 1:
+        worst = max(shares, key=shares.__getitem__)
+        most = f"up to {100 * shares[worst]:.3g}% in {brief(worst)}"
+        return f"missing: {len(shares):,} columns have gaps, {most}"
+    if kind in FOLDED and len(columns) > 1:
+        return f"{kind}: {len(columns):,} columns {FOLDED[kind]}: {listed(columns, 3)}"
+    return f"{notes[0]} (and {counted(len(notes) - 1, 'more such note')})"
+
+# %% ../../nbs/data/01_report.ipynb #80b735dc
+def summary_lines(notes: Iterable[Note], most: int = 1) -> list[str]:
+    "A line for each note, the urgent first. More than `most` with one gist share a line."
+    alike = defaultdict(list)
+    for note in by_urgency(notes):
+        alike[gist(note)].append(note)
+    lines: list[str] = []
+    for group in alike.values():
+        lines += [folded_line(group)] if len(group) > most else map(str, group)
+    return lines
+
+
+def hints_and_rest(lines: Sequence[str]) -> tuple[list[str], list[str]]:
+    "The notices that a reader must see before trusting a result, and those that can fold away."
+    hints = [line for line in lines if line.lower().startswith(("hint:", "dummies:"))]
+    return hints, [line for line in lines if line not in hints]
+
+# %% ../../nbs/data/01_report.ipynb #713b60f9
+NOTES_UNFOLDED = 8
+NO_NOTES = "Nothing was binned, merged, missing or set aside."
 
 # %% ../../nbs/data/01_report.ipynb #277580a4
 @dataclass(frozen=True, repr=False)
@@ -151,11 +234,15 @@ class Report:
     def __len__(self) -> int:
         return len(self.notes)
 
+    def _lines(self) -> list[str]:
+        lines = summary_lines(self.notes, NOTES_UNFOLDED) or [NO_NOTES]
+        return lines + ["Every note is in report.to_frame()."] * (len(lines) < len(self))
+
     def __repr__(self) -> str:
-        return "\n  ".join(["Report on the data", *summary_lines(self.notes)])
+        return "\n  ".join(["Report on the data", *self._lines()])
 
     def _repr_html_(self) -> str:
-        return html_summary("Report on the data", summary_lines(self.notes))
+        return html_summary("Report on the data", self._lines())
 
 # %% ../../nbs/data/01_report.ipynb #5027f2b9
 def attach_notes(frame: pd.DataFrame, notes: Iterable[Note]) -> pd.DataFrame:

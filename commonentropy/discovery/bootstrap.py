@@ -236,7 +236,8 @@ class EdgeFrequencies:
         names = sorted(self.graph.nodes, key=name_order)
         edges = numbered(self.graph, names)
         frequencies = [self.frequency(names[a], names[b]) for a, b, _ in edges]
-        return draw_weighted(names, edges, frequencies, ax, ordering_of(self.graph, names))
+        labels = list(map(self.graph._labels, names))
+        return draw_weighted(labels, edges, frequencies, ax, ordering_of(self.graph, names))
 
     def to_csv(self, path: FilePath, *, overwrite: bool = False) -> None:
         "Save `edges` for a spreadsheet."

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..data.codes import Bins, Data, Encoded, Weights
 from ..data.lags import ENCODING_OPTIONS, Time, encode_rows
-from ..data.report import Report, counted, option
+from ..data.report import Report, counted, in_python, option
 from .candidates import USUAL_ALPHA, IndependenceRule, Outcome
 from .hidden import orient_pag, second_search
 from .independence import Tester, TestLike
@@ -145,12 +145,11 @@ def search_notices(skeleton: Skeleton, evidence: Evidence) -> tuple[str, ...]:
         )
     if evidence.untestable:
         pairs = counted(len(evidence.untestable), "pair")
-        notices.append(f"untestable: no edge for {pairs} with too few rows; see .untestable")
+        where = in_python("; see .untestable")
+        notices.append(f"untestable: no edge for {pairs} with too few rows{where}")
     if evidence.conflicts:
         edges = counted(len(evidence.conflicts), "edge")
-        notices.append(
-            f"conflict: the evidence on direction disagrees at {edges}, as explain tells"
-        )
+        notices.append(f"conflict: the data disagree about the direction of {edges}")
     return tuple(notices)
 
 

@@ -21,9 +21,10 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
+from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.textpath import TextToPath
@@ -48,6 +49,7 @@ class Style(NamedTuple):
     width: float = 1.1
     dashed: bool = False
     faint: bool = False  # it is paler, and its arrowheads are only outlined
+    sign: str = ""  # "+" or "−", halfway along it
 
     @property
     def shade(self) -> str:
@@ -147,6 +149,15 @@ def draw_mark(ax: Axes, tip: Array, outward: Array, mark: str, style: Style) -> 
     return tip
 
 
+def draw_sign(ax: Axes, route: Array, sign: str) -> None:
+    "Draw a plus or a minus from shapes, which scale with the boxes."
+    x, y = (route[len(route) // 2 - 2] + route[len(route) // 2 + 1]) / 2
+    bars = [(6.0, 1.3), (1.3, 6.0)] if sign == "+" else [(6.0, 1.3)]
+    shapes = [Rectangle((x - w / 2, y - h / 2), w, h) for w, h in bars]
+    fills = ["white", *[BLUE if sign == "+" else RED] * len(bars)]
+    ax.add_artist(PatchCollection([Circle((x, y), 4.8), *shapes], fc=fills, lw=0, zorder=2.5))
+
+
 def draw_edge(ax: Axes, route: Array, kind: str, style: Style) -> PathPatch:
     "Draw one edge along its route, with both marks."
     route = route.copy()
@@ -157,6 +168,8 @@ def draw_edge(ax: Axes, route: Array, kind: str, style: Style) -> PathPatch:
     dashes = (0, (3, 1.6)) if style.dashed else "solid"
     line = PathPatch(path, fill=False, ec=style.shade, lw=style.width, ls=dashes, zorder=2)
     ax.add_artist(line)
+    if style.sign:
+        draw_sign(ax, route, style.sign)
     return line
 
 # %% ../../nbs/display/04_drawing.ipynb #9474272b
@@ -171,7 +184,8 @@ def layout_for(sizes: Array, layout_edges: Sequence[Edge], room: Size) -> Layout
 def canvas(ax: Axes | None, extent: Size, room: Size, key_size: Size) -> Axes:
     "Bare axes in which one data unit is about a point, or less if the graph would not fit."
     x, y = extent[0] / 2, extent[1] / 2
-    foot = key_size[1] * max(extent[1] / room[1], extent[0] / room[0], 1)
+    shrinkage = 1 if ax is None else max(extent[1] / room[1], extent[0] / room[0], 1)
+    foot = key_size[1] * shrinkage  # the key itself does not shrink
     width, height = max(extent[0] + 8, key_size[0], 100), extent[1] + 8 + foot
     if ax is None:
         inches = min(1 / 72, 40 / max(width, height))
@@ -194,7 +208,7 @@ def room_in(ax: Axes | None) -> Size:
     return max(round(width), 1), max(round(height), 1)
 
 # %% ../../nbs/display/04_drawing.ipynb #81d52bf4
-KEY_FONT_SIZE, KEY_COLUMNS = 8.5, 3
+KEY_FONT_SIZE, KEY_COLUMNS, CAPTION_WIDTH = 8.5, 3, 120
 
 
 def size_of_key(key: Mapping[str, Style], caption: Sequence[str]) -> Size:
@@ -214,7 +228,7 @@ def add_key(ax: Axes, key: Mapping[str, Style], caption: Sequence[str]) -> None:
     legend = ax.legend(
         lines, key, loc="lower center", ncols=KEY_COLUMNS, frameon=False, **tight, **text
     )
-    legend.get_title().set_multialignment("center")
+    legend.get_title().set(multialignment="center", fontfamily=font_for(caption).get_family())
 
 # %% ../../nbs/display/04_drawing.ipynb #2f552184
 class Ordering(NamedTuple):
@@ -284,7 +298,8 @@ def folded(
         above, below = downwards(cause, effect)
         laid_out += [(above, middle, "-->"), (middle, below, "-->")]
         if style := styles.get((a, b, kind)):
-            shown[cause, middle, kind[0] + "--"] = shown[middle, effect, "--" + kind[2]] = style
+            shown[cause, middle, kind[0] + "--"] = style._replace(sign="")
+            shown[middle, effect, "--" + kind[2]] = style
     return Picture(texts, len(box), shown, laid_out)
 
 # %% ../../nbs/display/04_drawing.ipynb #f4409635
@@ -328,6 +343,9 @@ def draw_graph(
     picture = folded(names, styled, layout_edges or edges, order.past)
     has_faint = any(style.faint for style in styled.values())
     key = {**(ORDER_KEY if has_faint else {}), **(key or {})}
+    caption = [part for line in caption for part in label(line, CAPTION_WIDTH).split("\n")]
+    if any(style.sign for style in styled.values()):
+        caption = [*caption, "+: higher with higher. −: higher with lower."]
     if order.past:
         caption = [*caption, f"{OWN_PAST}: the lags at which a column follows its own past."]
     if order.hidden:

@@ -8,13 +8,13 @@ __all__ = ['Explanation']
 # %% ../../nbs/graphs/05_evidence.ipynb #43043160
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from ..data.report import Report, counted
+from ..data.report import Report, counted, in_python
 from ..display.text import html_summary, html_table
 from .knowledge import Constraints
 from .marks import ARROW, TAIL, Claim, Orientation
@@ -65,6 +65,20 @@ def least_strength_drawn(
     "The strength from which edges are drawn by default; zero if there is room for all."
     room = max(math.ceil(per_node * n_nodes), EDGES_THAT_ALWAYS_FIT)
     return 0.0 if len(strengths) <= room else sorted(strengths)[-room]
+
+# %% ../../nbs/graphs/05_evidence.ipynb #e2d13afc
+MOST_COLUMNS_DRAWN = 50  # their labels can still be read on a page
+
+
+def least_strength_for_columns(edges: Iterable[tuple[float, int, int]]) -> float:
+    "The strength from which edges `(strength, column, column)` touch few enough columns."
+    touched, least = set[int](), math.inf
+    for strength, *columns in sorted(edges, reverse=True):
+        touched.update(columns)
+        if len(touched) > MOST_COLUMNS_DRAWN:
+            return least
+        least = strength
+    return 0.0
 
 # %% ../../nbs/graphs/05_evidence.ipynb #fdfed2bc
 class TriedSet(NamedTuple):
@@ -202,11 +216,8 @@ def lines_of(tests: pd.DataFrame) -> list[str]:
 
 def left_out(tests: pd.DataFrame) -> list[str]:
     "A line that counts the tests not printed, if there are any."
-    return (
-        [f"... and {len(tests) - MAX_TESTS_PRINTED:,} more sets, in .tests"]
-        if len(tests) > MAX_TESTS_PRINTED
-        else []
-    )
+    n_more = len(tests) - MAX_TESTS_PRINTED
+    return [f"... and {n_more:,} more sets{in_python(', in .tests')}"] if n_more > 0 else []
 
 # %% ../../nbs/graphs/05_evidence.ipynb #4f48a3ae
 def why_linked(evidence: Evidence, pair: NodePair, names: Sequence[Hashable]) -> list[str]:

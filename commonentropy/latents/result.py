@@ -7,16 +7,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..data.codes import Encoded
+from ..data.labels import Labels
 from ..data.report import counted, listed
 from ..display.text import Html, html_summary, joined, tag
-from ..graphs.causalgraph import CausalGraph, notice_lines, observed_part
+from ..graphs.causalgraph import CausalGraph, notice_lines, observed_part, with_labels
 from ..information import shannon
 from commonentropy.latents.profiles import (
     LONGEST_LABEL,
@@ -60,7 +61,8 @@ def finding_lines(latents: Latents) -> list[str]:
     ]
     for name, columns in latents.children.items():
         size = f"{latents.states[name]} states, {latents.entropies[name]:.1f} bits"
-        lines.append(f"{name} acts on {listed(columns, CHILDREN_NAMED)} ({size})")
+        named = listed(map(latents.graph._labels, columns), CHILDREN_NAMED)
+        lines.append(f"{name} acts on {named} ({size})")
     return [*lines, NO_PROOF]
 
 # %% ../../nbs/latents/07_result.ipynb #eb37a0d0
@@ -80,10 +82,11 @@ def profile_of(latents: Latents, name: str) -> list[ProfileLine]:
 
 
 def telling_lines(latents: Latents, name: str) -> list[ProfileLine]:
-    "The lines that differ most between the states, in the table's order."
+    "The lines that differ most between the states, in the table's order, with labels."
     lines = profile_of(latents, name)
     spread = np.array([np.ptp(line.departures) for line in lines])
-    return [lines[i] for i in np.sort(np.argsort(-spread)[:LINES_SHOWN])]
+    telling = (lines[i] for i in np.sort(np.argsort(-spread)[:LINES_SHOWN]))
+    return [line._replace(column=latents.graph._labels(line.column)) for line in telling]
 
 
 def profile_text(latents: Latents, name: str) -> list[str]:
@@ -115,6 +118,11 @@ def plot_profiles(latents: Latents) -> Figure:
     for ax in all_axes[len(profiles) :]:
         ax.remove()
     return figure
+
+
+def relabelled(latents: Latents, labels: Labels) -> Latents:
+    "The same causes, shown with these labels."
+    return replace(latents, graph=with_labels(latents.graph, labels))
 
 
 def findings_html(latents: Latents) -> Html:

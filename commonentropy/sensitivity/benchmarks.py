@@ -116,14 +116,13 @@ def overturn_line(question: Question, fit: EffectFit, benchmarks: pd.DataFrame) 
     if abs(fit.estimate) <= fit.margin:
         return "Sampling error alone could explain it: the interval includes 0."
     unit = " points" if question.event else ""
-    cause, bits, itself = "that moves the chance of treatment from 40% to 60%", COIN_BITS, ""
+    treated = f"{brief(question.treatment)} = {brief(question.levels[question.treated])}"
+    cause, bits, itself = f"that moves the chance of {treated} from 40% to 60%", COIN_BITS, ""
     if len(telling := benchmarks[benchmarks.bits > TELLING_BITS]):
         worst = int((telling["shift"] * fit.bias_per_shift(telling.bits.to_numpy())).argmax())
         name, (bits, shift) = brief(telling.index[worst]), telling.iloc[worst]
         cause = f"as telling as {name} about who is treated"
         itself = f" {name} itself shifts it by {amount(question, shift)}{unit}."
-    else:
-        cause = f"that tells {COIN_BITS:.2f} bits about who is treated, like a coin {cause},"
     needed = float(shift_needed(fit, bits, fit.estimate))
     if question.event and needed > 1:
         return f"A hidden cause {cause} could not explain it away, however it moved the risk."

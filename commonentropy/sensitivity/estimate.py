@@ -14,8 +14,17 @@ import numpy as np
 import pandas as pd
 
 from ..data.codes import Bins, Data, Encoded, Weights, encode
-from ..data.report import Report, brief, listed, option, summary_lines
-from ..display.text import Html, html_summary
+from commonentropy.data.report import (
+    Report,
+    brief,
+    hints_and_rest,
+    in_python,
+    listed,
+    option,
+    summary_lines,
+)
+from ..display.answer import Answer
+from ..display.text import Html
 from ..estimates import e_value
 from ..files.reading import read_if_path
 from commonentropy.sensitivity.benchmarks import (
@@ -25,11 +34,17 @@ from commonentropy.sensitivity.benchmarks import (
     overturn_line,
 )
 from .folds import CONTROL, TREATED, folded_cases
-from .models import LARGE_TABLE, check_models, cross_fit
+from commonentropy.sensitivity.models import (
+    LARGE_TABLE,
+    check_models,
+    cross_fit,
+    without_covariates,
+)
 from commonentropy.sensitivity.question import (
     Question,
     assumed_line,
     compared_line,
+    condition_text,
     event_text,
     pose_question,
     require_stated_cut,
@@ -244,27 +259,23 @@ class EffectEstimate:
         return themed(draw_overlap)(self._question, self._fit, ax)
 
     def __repr__(self) -> str:
-        return "\n  ".join(printed_lines(self))
+        return effect_answer(self).text()
 
     def _repr_html_(self) -> str:
-        first, *rest = printed_lines(self)
-        return html_summary(first, rest) + overlap_picture(self)
+        return effect_answer(self).html() + overlap_picture(self)
 
 # %% ../../nbs/sensitivity/12_estimate.ipynb #82579839
 CHOICES_PRINTED = 3  # the most strongly linked columns; each costs a fit
 
 
-def difference_text(effect: EffectEstimate) -> str:
-    "The estimate and its interval, as a clause."
-    question, fit = effect._question, effect._fit
-    size, rises = amount(question, abs(effect.estimate), fit.margin), effect.estimate >= 0
-    text = f"it is {size} {'higher' if rises else 'lower'} on average"
-    if effect.event:
-        event = f"{brief(question.outcome)} = {event_text(question)}"
-        text = f"{event} is {size} points {'more' if rises else 'less'} likely"
-    low, high = (amount(question, end, fit.margin, "+") for end in effect.interval)
-    interval = f" ({100 * effect._estimator.confidence:g}% interval {low} to {high})"
-    return text + interval * question.is_sample
+def interval_text(effect: EffectEstimate, signed: bool = True) -> str:
+    "The interval in brackets, with signs or as sizes."
+    question, margin = effect._question, effect._fit.margin
+    ends = effect.interval if signed else sorted(map(abs, effect.interval))
+    low, high = (amount(question, end, margin, "+" * signed) for end in ends)
+    return (
+        f" ({100 * effect._estimator.confidence:g}% interval {low} to {high})" * question.is_sample
+    )
 
 
 def undecided_names(effect: EffectEstimate, columns: Sequence[int]) -> str:
@@ -272,42 +283,63 @@ def undecided_names(effect: EffectEstimate, columns: Sequence[int]) -> str:
 
 
 def estimate_line(effect: EffectEstimate) -> str:
-    "The answer in one line."
-    whom = " among the treated" * effect._fit.on_treated
-    contrast = f"with {brief(effect.treated)} instead of {brief(effect.control)}"
-    line = f"{subject(effect._question)}{whom}: {contrast}, {difference_text(effect)}"
+    "The answer in one sentence."
+    question, margin, rises = effect._question, effect._fit.margin, effect.estimate >= 0
+    outcome, size = brief(question.outcome), amount(question, abs(effect.estimate), margin)
+    change = f"{outcome} is {size} {'higher' if rises else 'lower'} on average"
+    if effect.event:
+        likely = f"{size} points {'more' if rises else 'less'} likely"
+        change = f"{outcome} = {event_text(question)} is {likely}"
+    unclear = question.is_sample and abs(effect.estimate) <= margin
+    line = f"{change} {condition_text(question)}{interval_text(effect, signed=unclear)}"
+    line += ", among the treated" * effect._fit.on_treated
     if effect._undecided:
         line += f", unless {undecided_names(effect, effect._undecided)} came first"
-    return line
+    return f"No clear {subject(question)} shows: {line}." if unclear else f"{line}."
 
 # %% ../../nbs/sensitivity/12_estimate.ipynb #0b6e824b
-def choice_lines(effect: EffectEstimate) -> list[str]:
-    "The answer under each open choice."
-    lines, treatment = [], brief(effect._question.treatment)
+def difference_text(effect: EffectEstimate, value: float) -> str:
+    "A difference in the outcome's units."
+    return amount(effect._question, value, effect._fit.margin, "+") + " points" * bool(effect.event)
+
+
+def effect_figures(effect: EffectEstimate) -> list[tuple[str, str]]:
+    "The two means, and their difference with and without the adjustment."
+    question, fit, figures = effect._question, effect._fit, []
+    means = fit.means.clip(0, 1) if effect.event else fit.means
+    measure = "Chance" if effect.event else "Mean"
+    for level, mean in (effect.treated, means[TREATED]), (effect.control, means[CONTROL]):
+        name = f"{measure} if {brief(question.treatment)} is {brief(level)}"
+        figures.append((name, amount(question, mean, fit.margin) + "%" * bool(effect.event)))
+    figures.append(("Difference", difference_text(effect, effect.estimate) + interval_text(effect)))
+    if effect.given:
+        raw = without_covariates(fit.cases).outcomes[0]
+        figures.append(("Without adjusting", difference_text(effect, raw[TREATED] - raw[CONTROL])))
+    return figures
+
+
+def choice_figures(effect: EffectEstimate) -> list[tuple[str, str]]:
+    "The difference under each open choice."
+    figures = []
     for added in open_choices(effect._undecided, CHOICES_PRINTED):
         other = effect._also_given(added)
         names = "all of these" if len(added) > 1 else undecided_names(effect, added)
-        caution = ", with poor overlap" * other.poor_overlap
-        lines.append(f"If {names} came before {treatment}, {difference_text(other)}{caution}.")
-    return lines
+        value = difference_text(other, other.estimate) + interval_text(other)
+        figures.append(
+            (f"If {names} came first", value + ", with poor overlap" * other.poor_overlap)
+        )
+    return figures
 
-
+# %% ../../nbs/sensitivity/12_estimate.ipynb #afcf782e
 def order_question(effect: EffectEstimate) -> list[str]:
     "The question that settles the first open choice, and how to answer it."
     if not effect._undecided:
         return []
-    treatment, column = (
-        effect._question.treatment,
-        effect._question.table.names[effect._undecided[0]],
-    )
+    question = effect._question
+    treatment, column = question.treatment, question.table.names[effect._undecided[0]]
     answers = (option("before", [pair]) for pair in [(column, treatment), (treatment, column)])
     ask = f"Which came first, {brief(column)} or {brief(treatment)}? The data cannot tell."
     return [f"{ask} Add {' or '.join(answers)} to what is known."]
-
-
-def adjusted_line(effect: EffectEstimate) -> str:
-    names = listed(effect.given, 12) or "nothing"
-    return f"Adjusted for {names}, in {rows_text(effect._question)}."
 
 # %% ../../nbs/sensitivity/12_estimate.ipynb #e5a5c2a0
 FEW_EVENTS = 5  # the usual rule for a normal approximation to a count
@@ -322,49 +354,35 @@ def few_events_lines(effect: EffectEstimate) -> list[str]:
         return []
     return [
         f"Notice: an arm has under {FEW_EVENTS} rows with the event, or without it, so the "
-        "interval may be too narrow. That of effect_bounds allows for this."
+        f"interval may be too narrow.{in_python(' That of effect_bounds allows for this.')}"
     ]
 
 # %% ../../nbs/sensitivity/12_estimate.ipynb #524fa367
-def answer_lines(effect: EffectEstimate) -> list[str]:
-    "The estimate, what it is adjusted for, and the other answers."
-    return [estimate_line(effect), *effect._warnings, adjusted_line(effect), *choice_lines(effect)]
-
-
 def doubt_lines(effect: EffectEstimate) -> list[str]:
-    "What casts doubt on the estimate, and what would overturn it."
+    "What the estimate is adjusted for, what casts doubt on it, and what would overturn it."
     question, fit = effect._question, effect._fit
-    which = "On the first answer: " * bool(effect._undecided)
-    overturn = which + overturn_line(question, fit, effect.benchmarks)
-    return [*overlap_lines(question, fit), *few_events_lines(effect), overturn]
+    adjusted = f"Adjusted for {listed(effect.given, 12) or 'nothing'}, in {rows_text(question)}."
+    doubts = [*overlap_lines(question, fit), *few_events_lines(effect)]
+    overturn = overturn_line(question, fit, effect.benchmarks)
+    return [*effect._warnings, adjusted, *doubts, overturn]
 
 
-def detail_lines(effect: EffectEstimate) -> list[str]:
-    "The two means, the question in full, and the assumptions."
-    question, fit = effect._question, effect._fit
-    means = fit.means.clip(0, 1) if effect.event else fit.means
-    control, treated = (
-        amount(question, mean, fit.margin) + "%" * bool(effect.event) for mean in means
-    )
-    levels = f"{treated} under {brief(effect.treated)}, {control} under {brief(effect.control)}."
-    ratio = (
-        f" The E-value is {effect.e_value:.3g}.".replace("inf", "infinite") if effect.event else ""
-    )
-    return [
-        f"{'Risk' if effect.event else 'Mean'}: {levels}{ratio}",
+def effect_answer(effect: EffectEstimate, alone: bool = True) -> Answer:
+    "The estimate in words. Unless it stands `alone`, its page has the notes and the questions."
+    question, elsewhere = effect._question, () if alone else effect._question.source.report.notes
+    hints, notes = hints_and_rest(summary_lines(n for n in effect.report if n not in elsewhere))
+    ratio = [f"The E-value is {effect.e_value:.3g}."] if effect.event else []
+    details = [
+        *(line.replace("inf", "infinite") for line in ratio),
         compared_line(question),
         f"{assumed_line(question)}; nothing else causes both. The data cannot check this.",
-        *capped_lines(fit),
-        *(summary_lines(effect.report) if len(effect.report) else []),
+        *capped_lines(effect._fit),
     ]
+    remarks = [*hints, *doubt_lines(effect), *order_question(effect) * alone]
+    figures = effect_figures(effect) + choice_figures(effect)
+    return Answer(estimate_line(effect), figures, remarks, details + notes)
 
 # %% ../../nbs/sensitivity/12_estimate.ipynb #5da7a0ba
-def printed_lines(effect: EffectEstimate) -> list[str]:
-    return (
-        answer_lines(effect) + order_question(effect) + doubt_lines(effect) + detail_lines(effect)
-    )
-
-
 def overlap_picture(effect: EffectEstimate) -> Html:
     "The picture of the overlap as HTML, if that is poor."
     if not effect.poor_overlap:

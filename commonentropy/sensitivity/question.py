@@ -310,7 +310,13 @@ def pose_question(
 
 # %% ../../nbs/sensitivity/03_question.ipynb #68177712
 def subject(question: Question) -> str:
-    return f"Effect of {brief(question.treatment)} on {brief(question.outcome)}"
+    return f"effect of {brief(question.treatment)} on {brief(question.outcome)}"
+
+
+def condition_text(question: Question) -> str:
+    "The two levels compared, as a clause."
+    treated, control = (brief(question.levels[i]) for i in (question.treated, question.control))
+    return f"when {brief(question.treatment)} is {treated} instead of {control}"
 
 
 def event_text(question: Question) -> str:
@@ -340,7 +346,7 @@ def compared_line(question: Question) -> str:
         measure += f", in steps from {first} to {last}"
     line = f"Compared: {treated} (treated) with {control} (control), for {measure}."
     if question.defaults:
-        line += f" Chosen by default: {', '.join(map(option, question.defaults))}."
+        line += f" We chose these; {', '.join(map(option, question.defaults))} can change that."
     return line
 
 

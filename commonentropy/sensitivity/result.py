@@ -15,8 +15,16 @@ import numpy as np
 import pandas as pd
 
 from ..data.codes import Bins, Data, Encoded, Weights, encode
-from ..data.report import Report, brief, listed, option, summary_lines
-from ..display.text import html_summary
+from commonentropy.data.report import (
+    Report,
+    brief,
+    hints_and_rest,
+    in_python,
+    listed,
+    option,
+    summary_lines,
+)
+from ..display.answer import Answer
 from ..files.reading import read_if_path
 from ..information import rare_share
 from .interval import bias_from_bins, sampled_end
@@ -24,6 +32,8 @@ from commonentropy.sensitivity.question import (
     Question,
     assumed_line,
     compared_line,
+    condition_text,
+    event_text,
     find_level,
     percent,
     pose_question,
@@ -327,19 +337,21 @@ class EffectBounds:
         return themed(draw_effect)(self, ax)
 
     def __repr__(self) -> str:
-        return "\n  ".join([headline(self), *explanation(self)])
+        return bounds_answer(self).text()
 
     def _repr_html_(self) -> str:
-        return html_summary(headline(self), explanation(self))
+        return bounds_answer(self).html()
 
 # %% ../../nbs/sensitivity/05_result.ipynb #0228e19c
-def span(ends: Ends, sign: str = "+") -> str:
-    "Two ends, rounded outwards to three decimals, or to two digits if they are small."
+def span(ends: Ends, sign: str = "+", in_points: bool = True) -> str:
+    "Two ends, rounded outwards to a tenth of a point, or to two digits if they are small."
     size = max((abs(end) for end in ends if NEAR_ZERO < abs(end) < math.inf), default=1)
     decimals = max(3, 1 - math.floor(math.log10(size)))
     scaled = np.multiply(ends, 10**decimals)
     lower, upper = np.round(scaled, 4)  # 0.25 less a rounding error is 0.25
     rounded = np.array([np.floor(lower), np.ceil(upper)]) / 10**decimals + 0.0
+    if in_points:
+        rounded, decimals = 100 * rounded, decimals - 2
     return " to ".join(f"{end:{sign}.{decimals}f}" for end in rounded).replace("inf", "infinity")
 
 
@@ -363,40 +375,31 @@ def is_too_thin(effect: EffectBounds) -> bool:
     most_width = at_zero.upper - at_zero.lower > (effect.upper - effect.lower) / 2
     return most_width or at_zero.lower < 0 < at_zero.upper
 
+# %% ../../nbs/sensitivity/05_result.ipynb #f9f54c8f
+def unconfounded_text(effect: EffectBounds) -> str:
+    "The difference if nothing is hidden, which empty strata make a range."
+    at_zero = effect.at(0)
+    if math.isnan(effect.estimate):
+        return f"{span((at_zero.lower, at_zero.upper))} points"
+    return f"{100 * effect.estimate:+.3g} points"
 
-def headline(effect: EffectBounds) -> str:
-    "The answer in one line."
-    start, bounds = subject(effect.question), span((effect.lower, effect.upper))
+
+def bounds_finding(effect: EffectBounds) -> str:
+    "The answer in one sentence."
+    question, bounds = effect.question, span((effect.lower, effect.upper))
     if is_too_thin(effect):
         return (
-            f"{start}: the given columns leave too many empty strata. "
-            f"{percent(share_lacking(effect.question))} of the rows are in one that lacks a level "
-            f"compared, which widens the bounds to {bounds}. Use estimate_effect, which needs no "
-            "strata, or give fewer columns"
+            f"The given columns leave too many empty strata to bound the {subject(question)}. "
+            f"{percent(share_lacking(question))} of the rows are in one that lacks a level "
+            f"compared, which widens the bounds to {bounds} points. Give fewer columns"
+            f"{in_python(', or use estimate_effect, which needs no strata')}."
         )
+    chance = f"The chance of {brief(question.outcome)} = {event_text(question)} changes by"
     if effect.max_entropy is not None:
-        return (
-            f"{start}, if a hidden cause has at most {in_bits(effect.max_entropy)}: "
-            f"a risk difference of {bounds} ({span(effect.interval)} with sampling error)"
-        )
-    if effect.breakdown == 0:
-        return f"{start}: it could be zero even with no hidden cause"
-    if effect.interval_breakdown == 0:
-        return f"{start}: sampling error alone could explain it"
-    return f"{start}: explaining it away takes a hidden cause of {at_least(effect.breakdown)}"
-
-# %% ../../nbs/sensitivity/05_result.ipynb #f9f54c8f
-def unconfounded_line(effect: EffectBounds) -> str:
-    "What the data show if nothing is hidden."
-    question, at_zero = effect.question, effect.at(0)
-    rows = rows_text(question)
-    if question.given:
-        rows += f", adjusted for {listed(question.given, 8)} (strata: {len(question.strata):,})"
-    estimate = f"{effect.estimate:+.3g}"
-    if math.isnan(effect.estimate):
-        estimate = span((at_zero.lower, at_zero.upper))
-    interval = f"{100 * effect.confidence:g}% interval {span(at_zero.interval)}"
-    return f"With no hidden cause: a difference of {estimate} ({interval}), from {rows}."
+        limit = f"if a hidden cause has at most {in_bits(effect.max_entropy)}"
+        return f"{chance} {bounds} points {condition_text(question)}, {limit}."
+    line = f"{chance} {unconfounded_text(effect)} {condition_text(question)}, if nothing is hidden."
+    return line + " Sampling error alone could explain that." * (effect.interval_breakdown == 0)
 
 
 def other_entropies(question: Question) -> dict[Hashable, float]:
@@ -406,39 +409,55 @@ def other_entropies(question: Question) -> dict[Hashable, float]:
     )
 
 # %% ../../nbs/sensitivity/05_result.ipynb #3628c374
-def bound_lines(effect: EffectBounds) -> list[str]:
+def bounds_figures(effect: EffectBounds) -> list[tuple[str, str]]:
     "The bounds under the user's limit, or without one."
-    question, bounds = effect.question, span((effect.lower, effect.upper))
+    question, bounds = effect.question, f"{span((effect.lower, effect.upper))} points"
+    sampled = f"With sampling error ({100 * effect.confidence:g}%)"
     if effect.max_entropy is None:
         return [
-            f"With any hidden cause: {bounds}. Set {option('max_entropy')} for bounds in between."
+            ("With no hidden cause", unconfounded_text(effect)),
+            (sampled, f"{span(effect.at(0).interval)} points"),
+            ("With any hidden cause", bounds),
         ]
-    coin = f"a yes/no cause present in {percent(float(rare_share(effect.max_entropy)))} of cases"
-    lines = [f"With at most {in_bits(effect.max_entropy)}, which allows {coin}:"]
+    figures = []
     for place in (question.treated, question.control):
         risk = proved_ends(question, np.eye(len(effect.levels))[place], effect.max_entropy)
-        lines.append(f"  risk under {brief(effect.levels[place])}: {span(risk, '')}")
-    attained = "models attain {:+.4g} and {:+.4g}".format(*effect.attained)
-    if effect.sharp:
-        attained = "sharp: a model attains each end"
-    return [
-        *lines,
-        f"  risk ratio: {span(effect.ratio, '')}",
-        f"  risk difference: {bounds} ({attained})",
-        f"  the same with sampling error ({100 * effect.confidence:g}%): {span(effect.interval)}",
-    ]
+        name = f"Chance if {brief(question.treatment)} is {brief(effect.levels[place])}"
+        figures.append((name, f"{span(risk, '')}%"))
+    ratio = ("Ratio", span(effect.ratio, "", in_points=False))
+    return [*figures, ratio, ("Difference", bounds), (sampled, f"{span(effect.interval)} points")]
 
 
 def breakdown_line(effect: EffectBounds) -> str:
     "How much of a hidden cause it takes to cancel the effect."
     if effect.breakdown == 0:
         reason = ", because of the empty strata" * is_too_thin(effect)
-        return f"Breakdown: 0 bits. The difference could be zero with no hidden cause{reason}."
+        return f"The difference could be zero with no hidden cause{reason}."
     words = bits_in_words(effect.breakdown, other_entropies(effect.question))
-    sampled = "Sampling error alone could explain it."
+    sampled = "no hidden cause is needed"
     if effect.interval_breakdown > 0:
-        sampled = f"With sampling error it takes {at_least(effect.interval_breakdown)}."
-    return f"Breakdown: to cancel it takes {at_least(effect.breakdown)}. That is {words}. {sampled}"
+        sampled = f"it takes {at_least(effect.interval_breakdown)}"
+    return (
+        f"To cancel this difference takes a hidden cause of {at_least(effect.breakdown)}: {words}. "
+        f"With sampling error {sampled}. A verdict's figure is another, since it is about the "
+        "whole link, and may hold other columns fixed."
+    )
+
+
+def limit_lines(effect: EffectBounds) -> list[str]:
+    "What the user's limit allows, how tight the bounds are, and where they start from."
+    if effect.max_entropy is None:
+        return [f"Set {option('max_entropy')} for bounds in between."]
+    share = percent(float(rare_share(effect.max_entropy)))
+    attained = "Models attain {:+.4g} and {:+.4g} points.".format(
+        *np.multiply(100, effect.attained)
+    )
+    return [
+        f"That limit allows a yes/no cause present in {share} of cases.",
+        "The bounds are sharp: a model attains each end." if effect.sharp else attained,
+        f"With no hidden cause, counting without any model gives {unconfounded_text(effect)}.",
+        breakdown_line(effect),
+    ]
 
 # %% ../../nbs/sensitivity/05_result.ipynb #01716e3d
 def lacking_lines(question: Question) -> list[str]:
@@ -459,33 +478,32 @@ def lacking_lines(question: Question) -> list[str]:
 
 
 def bins_lines(effect: EffectBounds) -> list[str]:
-    "A notice if the bins of the given numbers leave confounding that shows in three decimals."
+    "A notice if the bins of the given numbers leave confounding of a tenth of a point."
     bias = effect._bias
     text = (
-        f"Notice: the bins of the given numbers leave about {bias:+.3f} of confounding in the "
-        "bounds. The interval allows for it, and estimate_effect needs no bins."
+        f"Notice: the bins of the given numbers leave about {100 * bias:+.1f} points of "
+        "confounding in the bounds. The interval allows for it."
     )
     return [text] if round(bias, 3) else []
 
 # %% ../../nbs/sensitivity/05_result.ipynb #baa61dbd
-def explanation(effect: EffectBounds) -> list[str]:
-    "The lines under the headline."
-    question = effect.question
+def bounds_answer(effect: EffectBounds, alone: bool = True) -> Answer:
+    "The bounds in words. Unless they stand `alone`, their page has the notes on the data."
+    question, (hints, notes) = effect.question, hints_and_rest(summary_lines(effect.report))
+    adjusted = f"Adjusted for {listed(question.given, 8) or 'nothing'}, in {rows_text(question)}."
     beyond = ", and bits are counted beyond them" * bool(question.given)
-    return [
+    breakdown = [breakdown_line(effect)] if effect.max_entropy is None else []
+    remarks = [*hints * alone, adjusted, *breakdown, *lacking_lines(question), *bins_lines(effect)]
+    details = [
+        *limit_lines(effect),
+        "The bounds let a hidden cause decide everything for the rows that it touches. Its "
+        "bits cannot be compared across sets of covariates.",
         compared_line(question),
-        unconfounded_line(effect),
-        *bound_lines(effect),
-        breakdown_line(effect),
-        "The breakdown assumes a hidden cause that decides everything for the rows that it "
-        "touches. It cannot be compared across sets of covariates.",
         f"{assumed_line(question)}{beyond}. The data cannot check this, or the entropy.",
         "A small entropy means a rare or simple cause. A common yes/no confounder has about 1 bit, "
-        "and then the bounds say little; estimate_effect also limits how strong it is.",
-        *lacking_lines(question),
-        *bins_lines(effect),
-        *(summary_lines(effect.report) if len(effect.report) else []),
+        "and then the bounds say little.",
     ]
+    return Answer(bounds_finding(effect), bounds_figures(effect), remarks, details + notes * alone)
 
 # %% ../../nbs/sensitivity/05_result.ipynb #12ec661a
 LABEL_GAP = 0.045  # of the axis, about the height of a line of text

@@ -2,7 +2,7 @@
 // Explained in nbs/widgets/03_canvas.ipynb.
 
 import { distance, placeEdges } from "./edges.js";
-import { drawEdge, drawNode, isOwnPast } from "./shapes.js";
+import { drawEdge, drawNode, isOwnPast, isWeak } from "./shapes.js";
 import { fitView, pointOf, zoomOnWheel } from "./view.js";
 
 const DRAG_DISTANCE = 4;
@@ -46,16 +46,21 @@ function choose({ boxes, edges, call }, target) {
 function restyle(canvas, model) {
   const [selected, needed] = [model.get("selected"), model.get("bits_needed")];
   const [least, allowed] = [model.get("min_strength"), model.get("max_entropy")];
-  for (const [i, box] of canvas.boxes.entries())
-    box.element.classList.toggle("selected", selected.includes(i));
-  const drawn = canvas.edges.filter(({ a, b, strength, element }, i) => {
+  const drawn = canvas.edges.filter((edge, i) => {
+    const { a, b, element } = edge;
     const isSelected = selected.includes(a) && selected.includes(b);
-    const isWeak = strength !== null && strength < least;
     element.classList.toggle("selected", isSelected);
-    element.classList.toggle("weak", isWeak);
+    element.classList.toggle("weak", isWeak(edge, least));
     element.classList.toggle("faded", allowed > 0 && !(needed[i] > allowed));
-    return isSelected || !isWeak;
+    return isSelected || !isWeak(edge, least);
   });
+  const { sparse, focus } = model.get("scene");
+  const inUse = new Set([focus, ...selected, ...drawn.flatMap((edge) => edge.boxes)]);
+  for (const [i, box] of canvas.boxes.entries()) {
+    box.unseen = sparse && !inUse.has(i);
+    box.element.classList.toggle("selected", selected.includes(i));
+    box.element.classList.toggle("unseen", box.unseen);
+  }
   const same = drawn.length === canvas.drawn.length && drawn.every((e, i) => e === canvas.drawn[i]);
   canvas.drawn = drawn;
   if (!same) placeEdges(drawn, canvas.boxes);
@@ -85,7 +90,10 @@ export function makeCanvas(model, svg) {
     if (canvas.layout !== layout) canvas.fit();
     canvas.layout = layout;
   };
-  canvas.fit = () => fitView(svg, [...canvas.boxes, ...canvas.drawn.map((edge) => edge.apex)]);
+  canvas.fit = () => {
+    const seen = canvas.boxes.filter((box) => !box.unseen);
+    fitView(svg, [...seen, ...canvas.drawn.map((edge) => edge.apex)]);
+  };
   model.on("change:scene", redraw);
   for (const name of ["selected", "bits_needed", "min_strength", "max_entropy"])
     model.on(`change:${name}`, () => restyle(canvas, model));

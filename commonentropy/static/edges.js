@@ -25,7 +25,7 @@ function bent(p, q, bend) {
 }
 
 function clearestBend(from, to, boxes, clearance) {
-  const others = boxes.filter((box) => box !== from && box !== to);
+  const others = boxes.filter((box) => box !== from && box !== to && !box.unseen);
   const steps = Math.ceil(distance(from.at, to.at) / STEP);
   let best = { covered: Infinity };
   for (const bend of BENDS) {
@@ -153,6 +153,7 @@ function traceEdge(edge, taken) {
   for (const [i, path] of paths.entries()) edge.element.children[i].setAttribute("d", path);
   edge.apex = { at: blossom(0.5, 0.5), width: 0, height: 0 };
   if (edge.lag) placeLag(edge, blossom, taken);
+  else writeLag(edge, edge.apex.at);
 }
 
 function bundlesOf(edges) {

@@ -13,19 +13,31 @@ const PAGE = `<div class="ce-toolbar"></div><div class="ce-findings"></div>
   <div class="ce-questions"></div>
   <div class="ce-middle"><div class="ce-stage"><svg class="ce-canvas"></svg><div class="ce-zoom">
     <button aria-label="Zoom in">+</button><button aria-label="Zoom out">−</button>
-    <button>Fit</button>
+    <button>Fit</button><button>Full window</button>
   </div></div><div class="ce-inspector"></div></div>
   <div class="ce-sliders">${slider("Strength")}${slider("Hidden cause")}</div>
   <div class="ce-footer"></div><style></style>`;
+
+function wireFullWindow(el, button) {
+  button.onclick = () => {
+    el.popover = "auto"; // the browser lifts it over the page, and drops it on Escape
+    el.togglePopover();
+  };
+  el.addEventListener("toggle", ({ newState }) => {
+    button.textContent = newState === "open" ? "Leave the full window" : "Full window";
+    if (newState === "closed") el.popover = null;
+  });
+}
 
 function render({ model, el }) {
   el.innerHTML = PAGE;
   el.classList.add("ce-graph");
   const [svg, sliders] = [el.querySelector("svg"), [...el.querySelectorAll(".ce-sliders label")]];
   const canvas = makeCanvas(model, svg);
-  const [zoomIn, zoomOut, fit] = el.querySelectorAll(".ce-zoom button");
+  const [zoomIn, zoomOut, fit, full] = el.querySelectorAll(".ce-zoom button");
   [zoomIn.onclick, zoomOut.onclick] = [1.3, 1 / 1.3].map((factor) => () => zoomView(svg, factor));
   fit.onclick = canvas.fit;
+  wireFullWindow(el, full);
   model.on("change:selected", () => {
     el.querySelector(".ce-inspector").scrollTop = 0;
   });

@@ -24,6 +24,9 @@ const clickable = (classes, name, hint, ...parts) =>
 
 export const isOwnPast = (edge) => edge.boxes[0] === edge.boxes[1];
 
+export const isWeak = ({ outside, pinned, strength }, least) =>
+  outside || (!pinned && strength !== null && strength < least);
+
 export function ownPastTexts(edges) {
   const comma = (i) => (i < edges.length - 1 ? "," : "");
   return edges.map((edge, i) => `${i ? "" : "↺ "}${edge.lag}${comma(i)}`);
@@ -50,12 +53,12 @@ export function drawEdge(edge) {
   const element = clickable(
     `ce-edge ${edge.styles} ${isOwnPast(edge) ? "own" : ""}`,
     edge.name,
-    `${edge.name}\n${edge.trust}`,
+    `${edge.name}\n${edge.about}`,
     svgTag("path", { class: "ce-target" }),
     svgTag("path", { class: "ce-line", "stroke-width": 1.2 * edge.width }),
     svgTag("path", { class: "ce-head" }),
     svgTag("path", { class: "ce-circle" }),
-    svgTag("text", { class: "ce-lag" }, edge.lag ? `lag ${edge.lag}` : ""),
+    svgTag("text", { class: "ce-lag" }, `${edge.lag ? `lag ${edge.lag}` : ""} ${edge.sign}`.trim()),
   );
   return { ...edge, element };
 }

@@ -1,6 +1,8 @@
 // The sliders for strength and for the entropy of a hidden cause.
 // Explained in nbs/widgets/07_graph.ipynb.
 
+import { isWeak } from "./shapes.js";
+
 const MOST_ENTROPY = 3; // bits: eight equally likely states
 
 function wireSlider(model, name, label, largest, describe) {
@@ -21,7 +23,7 @@ export function wireSliders(model, [strength, entropy]) {
   const edges = () => model.get("scene").edges;
   const strongest = () => edges().reduce((most, edge) => Math.max(most, edge.strength ?? 0), 0);
   wireSlider(model, "min_strength", strength, strongest, (bits) => {
-    const drawn = edges().filter((e) => (e.strength ?? Infinity) >= model.get("min_strength"));
+    const drawn = edges().filter((edge) => !isWeak(edge, model.get("min_strength")));
     return `from ${bits} bits: ${drawn.length} of ${edges().length} edges drawn`;
   });
   const limit = () => (model.get("scene").has_data ? MOST_ENTROPY : 0);

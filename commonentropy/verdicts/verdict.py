@@ -7,13 +7,14 @@ __all__ = ['Verdict']
 
 # %% ../../nbs/verdicts/03_verdict.ipynb #aefa6a16
 import math
-import textwrap
-from collections.abc import Hashable, Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from ..data.report import brief, listed
-from ..display.text import html_summary
+from ..data.report import brief, counted, listed, option
+from ..display.answer import Answer
 from ..information import occupied, rare_share
 from ..latentsearch import Latent
 from ..validation import Array, Table
@@ -66,13 +67,6 @@ CLAIMS = {
     "latent": "the link could be explained by one of {limit}",
     "undecided": "this table cannot tell whether one of {limit} would do",
 }
-MEANINGS = {
-    "latent": '"Latent" means "could be explained by", not that such a cause exists. '
-    "A weak direct effect looks the same.",
-    "causal": '"Causal" means that one influences the other, perhaps beside a common cause. '
-    "It does not say which way.",
-    "independent": "A dependence too weak to show in this table remains possible.",
-}
 
 # %% ../../nbs/verdicts/03_verdict.ipynb #3c87df0b
 def size_text(verdict: "Verdict", entropy: float) -> str:
@@ -106,13 +100,67 @@ def explains_any_table(verdict: "Verdict") -> bool:
     return not verdict.strict and verdict.threshold + SLACK >= math.log2(fewer_states)
 
 # %% ../../nbs/verdicts/03_verdict.ipynb #ff1f8568
-def lower_bound_lines(verdict: "Verdict") -> list[str]:
-    "What the lower bound amounts to, and how sure it is."
+FINDINGS = {
+    "certified": "No simple hidden cause can explain the link between {}. It takes a complex one, "
+    "or an influence of one column on the other.",
+    "causal": "No simple hidden cause was found that explains the link between {}, though the "
+    "proof falls short of ruling one out.",
+    "latent": "A simple hidden cause could explain the link between {}. So could a direct effect.",
+    "no test": "A column with so few values can never rule out a simple hidden cause of the link "
+    "between {}.",
+    "undecided": "These rows cannot tell whether a simple hidden cause explains a link between {}.",
+    "independent": "Too little dependence shows between {} to need any explanation.",
+}
+
+
+def case_of(verdict: "Verdict") -> str:
+    "Which of the findings applies."
+    if verdict.graph == "latent" and explains_any_table(verdict):
+        return "no test"
+    return "certified" if verdict.certified else verdict.graph
+
+# %% ../../nbs/verdicts/03_verdict.ipynb #2a9c58d7
+LETTERS_OF_PAIRS = 100  # about a line; further pairs are only counted
+
+
+def pairs_text(pairs: list[str]) -> str:
+    "Several pairs, to follow the word 'between'."
+    lengths = accumulate(map(len, pairs))
+    n_named = max(sum(length <= LETTERS_OF_PAIRS for length in lengths), 1)
+    rest = f" (likewise {counted(len(pairs) - n_named, 'more link')})" * (len(pairs) > n_named)
+    return "; or between ".join(pairs[:n_named]) + rest
+
+
+def verdict_findings(verdicts: Iterable["Verdict"]) -> list[str]:
+    "A sentence for each finding that these verdicts reach, the most telling first."
+    pairs = defaultdict(list)
+    for verdict in verdicts:
+        x, y = brief(verdict.table.x_name), brief(verdict.table.y_name)
+        pairs[case_of(verdict)].append(pair_text(x, y, verdict.given))
+    return [text.format(pairs_text(pairs[case])) for case, text in FINDINGS.items() if pairs[case]]
+
+# %% ../../nbs/verdicts/03_verdict.ipynb #4389f260
+def least_text(verdict: "Verdict") -> str:
+    "What a hidden cause is proved to need."
     if verdict.lower <= SLACK:
-        return []
-    words = f"That is {verdict.in_words}. " if verdict.order else ""
-    sure = "" if verdict.n_samples is None else f" with {100 * verdict.confidence:g}% confidence,"
-    return [f"{words}This bound holds{sure} whatever is assumed of the cause."]
+        return "nothing that these rows can prove"
+    lower = rounded_down(verdict.lower) if verdict.order else verdict.lower
+    return f"at least {size_text(verdict, lower)}"
+
+
+def verdict_figures(verdict: "Verdict") -> list[tuple[str, str]]:
+    "The three sizes of a hidden cause."
+    is_sample = verdict.n_samples is not None and verdict.lower > SLACK
+    sure = f", with {100 * verdict.confidence:g}% confidence" * is_sample
+    found = "none" if math.isinf(verdict.entropy) else size_text(verdict, verdict.entropy)
+    if verdict.margin > SLACK and verdict.entropy > verdict.threshold:
+        found += f", of which {bits(verdict.margin)} may be noise"
+    basis = verdict.basis.replace("max_entropy", option("max_entropy").rstrip("="))
+    return [
+        ("Any such cause needs", least_text(verdict) + sure),
+        ("The simplest one found has", found),
+        ("A simple one has", f"{limit_text(verdict)}, {basis}"),
+    ]
 
 
 def dependence_text(verdict: "Verdict") -> str:
@@ -126,28 +174,16 @@ def dependence_text(verdict: "Verdict") -> str:
         f"In {verdict.n_samples:,.0f} rows they share {shared}; up to {left} is put down to noise."
     )
 
-
-def search_text(verdict: "Verdict") -> str:
-    "What it takes to explain the dependence, against the threshold."
-    needed = size_text(verdict, verdict.entropy)
-    if verdict.order == 0:
-        found = f"A hidden variable needs {needed} to give the table the rank that it shows."
-    elif math.isinf(verdict.entropy):
-        found = "No run of the search found a hidden variable that explains the rest."
-    else:
-        matters = verdict.margin > SLACK and verdict.entropy > verdict.threshold
-        margin = f", of which {bits(verdict.margin)} may be noise" * matters
-        found = f"The simplest hidden variable found that explains the rest has {needed}{margin}."
-    return f"{found} The threshold is {size_text(verdict, verdict.threshold)}, {verdict.basis}."
-
-
-def proof_text(verdict: "Verdict") -> str:
-    "What is proved, as opposed to found."
-    if verdict.certified:
-        return "Certified: the bound alone decides, so no better search could change the verdict."
-    return "Not certified: the verdict rests on a search, and not on a proved bound."
-
 # %% ../../nbs/verdicts/03_verdict.ipynb #e22c02ff
+MEANINGS = {
+    "latent": 'InferGraph calls this "latent", which means "could be explained by", and not that '
+    "such a cause exists.",
+    "causal": 'InferGraph calls this "causal", which means that one influences the other, perhaps '
+    "beside a common cause. It does not say which way.",
+}
+ROUTINE_NOTES = ("Binned:", "Merged:", "Weights:")
+
+
 def assumptions_text(verdict: "Verdict") -> str:
     "The assumptions behind a verdict of latent or causal."
     rows = "" if verdict.n_samples is None else " that the rows are independent draws,"
@@ -158,17 +194,20 @@ def assumptions_text(verdict: "Verdict") -> str:
         "and that cases were not selected by these variables."
     )
 
-
-def verdict_lines(verdict: "Verdict") -> list[str]:
-    "Everything after the headline."
+# %% ../../nbs/verdicts/03_verdict.ipynb #75f9928a
+def verdict_answer(verdict: "Verdict") -> Answer:
+    "The finding, the three sizes, and what they rest on."
+    (finding,), details = verdict_findings([verdict]), [dependence_text(verdict)]
+    details += [note for note in verdict.notes if note.startswith(ROUTINE_NOTES)]
+    remarks = [note for note in verdict.notes if note not in details]
     if verdict.graph == "independent":
-        caution = [] if verdict.n_samples is None else [MEANINGS["independent"]]
-        return [dependence_text(verdict), *verdict.notes, *caution]
-    lines = [*lower_bound_lines(verdict), dependence_text(verdict), search_text(verdict)]
-    if verdict.graph == "undecided":
-        return [*lines, *verdict.notes]
-    proof = [proof_text(verdict)] if verdict.graph == "causal" else []
-    return [*lines, *proof, *verdict.notes, MEANINGS[verdict.graph], assumptions_text(verdict)]
+        caution = ["One too weak to show in this table remains possible."]
+        return Answer(finding, (), caution * (verdict.n_samples is not None) + remarks, details)
+    if verdict.order and verdict.lower > SLACK:
+        remarks.insert(0, f"It would take {verdict.in_words}.")
+    if verdict.graph in MEANINGS:
+        details += [MEANINGS[verdict.graph], assumptions_text(verdict)]
+    return Answer(finding, verdict_figures(verdict), remarks, details)
 
 # %% ../../nbs/verdicts/03_verdict.ipynb #2b4f79a5
 def most_states(verdict: "Verdict") -> int:
@@ -203,7 +242,7 @@ class Verdict:
     curve : ndarray, shape (2, points)
         I(X;Y|Z) and H(Z) along the trade-off curve.
     headline, in_words, notes : str, str, tuple of str
-        The verdict in one line, what `lower` amounts to, and remarks on this table.
+        The verdict in the paper's terms, what `lower` amounts to, and remarks on this table.
 
     Examples
     --------
@@ -291,8 +330,7 @@ class Verdict:
         )
 
     def __repr__(self) -> str:
-        lines = (textwrap.fill(line, 96, subsequent_indent="    ") for line in verdict_lines(self))
-        return "\n  ".join([self.headline, *lines])
+        return verdict_answer(self).text()
 
     def _repr_html_(self) -> str:
-        return html_summary(self.headline, verdict_lines(self))
+        return verdict_answer(self).html()

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/widgets/03_canvas.ipynb #f8287b4f
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any
 from unicodedata import east_asian_width
 
@@ -17,18 +17,20 @@ from ..display.drawing import layout_for, wrapped
 from ..display.text import displayable
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
+    columns_drawn,
+    columns_of,
     default_min_strength,
     edge_trust,
+    is_wide,
+    link_figure,
     links_drawn,
+    links_near,
     name_order,
     ordering_of,
+    pattern_between,
+    present_columns,
 )
-from ..graphs.evidence import line_width, trust_text
-
-# %% ../../nbs/widgets/03_canvas.ipynb #d1fa3772
-def present_columns(graph: CausalGraph) -> list[Hashable]:
-    "The nodes that are not lagged."
-    return [name for node, name in enumerate(graph.nodes) if node not in graph._past]
+from ..graphs.evidence import line_width
 
 # %% ../../nbs/widgets/03_canvas.ipynb #915d8554
 Point = tuple[float, float]
@@ -48,74 +50,81 @@ def room_for(name: Hashable) -> Point:
     letters = max(sum(1 + (east_asian_width(c) in "WF") for c in line) for line in lines)
     return LETTER_WIDTH * letters + MARGIN, LINE_HEIGHT * len(lines) + MARGIN
 
-
-def starting_places(graph: CausalGraph, min_strength: float) -> dict[Hashable, Point]:
-    "The centre of each node, laid out for the edges of at least this strength."
-    names = sorted(present_columns(graph), key=name_order)
-    if not names:
-        return {}
-    drawn = links_drawn(graph, max(min_strength, default_min_strength(graph)))
-    columns = (column_and_lag(graph._past, node)[0] for node in range(len(graph.nodes)))
-    box = [names.index(graph.nodes[column]) for column in columns]
-    edges = [(box[a], box[b], kind) for a, b, kind, _, _ in drawn if box[a] != box[b]]
-    sizes = np.array([room_for(name) for name in names]) + (LAG_MARGIN if graph.lagged else 0)
-    layout = layout_for(sizes, edges, ROOM)
-    filled = np.divide(layout.extent, ROOM)
-    centres = layout.centres * np.minimum(max(*filled, 1) / filled, MOST_STRETCH)
-    return {name: (x, y) for name, (x, y) in zip(names, centres.tolist(), strict=True)}
-
 # %% ../../nbs/widgets/03_canvas.ipynb #5cb79c23
-def with_new_nodes(
-    places: Mapping[Hashable, Point], nodes: Sequence[Hashable]
-) -> dict[Hashable, Point]:
+def with_new_nodes(places: Mapping[Hashable, Point], graph: CausalGraph) -> dict[Hashable, Point]:
     "The same places, and rows below them for the nodes that have none."
-    placed = dict(places)
+    placed, labels = dict(places), graph._labels
     left = min((x for x, _ in places.values()), default=0)
     across = ROOM[0]
-    for name in (name for name in nodes if name not in places):
-        width, height = room_for(name)
+    for name in (name for name in present_columns(graph) if name not in places):
+        width, height = room_for(labels(name))
         if across + width > ROOM[0]:
             bottom = max(
-                (y + room_for(other)[1] / 2 for other, (_, y) in placed.items()), default=0
+                (y + room_for(labels(other))[1] / 2 for other, (_, y) in placed.items()), default=0
             )
             across = 0
         placed[name] = (left + across + width / 2, bottom + height / 2)
         across += width
     return placed
 
+# %% ../../nbs/widgets/03_canvas.ipynb #4f0a1537
+def starting_places(
+    graph: CausalGraph, min_strength: float, focus: int | None = None
+) -> dict[Hashable, Point]:
+    "The centre of each node, laid out for the edges of at least this strength."
+    drawn = links_drawn(graph, max(min_strength, default_min_strength(graph)), focus)
+    if not (names := sorted(columns_drawn(graph, drawn, focus), key=name_order)):
+        return {}
+    box = {graph.nodes.index(name): place for place, name in enumerate(names)}
+    box |= {node: box[column] for node, (column, _) in graph._past.items() if column in box}
+    edges = [(box[a], box[b], kind) for a, b, kind, _, _ in drawn if box[a] != box[b]]
+    sizes = np.array([room_for(graph._labels(name)) for name in names])
+    layout = layout_for(sizes + (LAG_MARGIN if graph.lagged else 0), edges, ROOM)
+    filled = np.divide(layout.extent, ROOM)
+    centres = layout.centres * np.minimum(max(*filled, 1) / filled, MOST_STRETCH)
+    places = {name: (x, y) for name, (x, y) in zip(names, centres.tolist(), strict=True)}
+    return with_new_nodes(places, graph)
+
 # %% ../../nbs/widgets/03_canvas.ipynb #1a927eb2
 Scene = dict[str, Any]
 UNMEASURED_WIDTH = 1.2
 
 
-def scene_edges(graph: CausalGraph) -> list[Scene]:
+def scene_edges(graph: CausalGraph, focus: int | None) -> list[Scene]:
     "The ends, look and texts of each edge."
     trusts = [edge_trust(graph, link) for link in graph.links]
     strongest = max((trust.strength or 0 for trust in trusts), default=0)
+    near = set(graph.links if focus is None else links_near(graph, focus))
     faint, edges = ordering_of(graph, graph.nodes).faint, []
-    for (a, b, kind, _, _), trust in zip(graph.links, trusts, strict=True):
+    for link, trust in zip(graph.links, trusts, strict=True):
+        (a, b, kind), bits = link[:3], trust.strength
         source, lag = column_and_lag(graph._past, a)
         target, other_lag = column_and_lag(graph._past, b)
-        bits, caveat = trust.strength, "caveat" if trust.caveat else ""
         edge = {"a": a, "b": b, "boxes": [source, target], "lag": lag + other_lag, "kind": kind}
         edge["width"] = UNMEASURED_WIDTH if bits is None else line_width(bits, strongest)
-        edge["styles"] = f"link-{trust.support} {'faint' if (a, b) in faint else ''} {caveat}"
-        edge["name"] = displayable(f"{graph.nodes[a]} {kind} {graph.nodes[b]}")
-        edges.append(edge | {"strength": bits, "trust": displayable(trust_text(trust))})
+        styles = [f"link-{trust.support}", "faint" * ((a, b) in faint), trust.caveat and "caveat"]
+        edge["styles"], edge["sign"] = " ".join(styles), pattern_between(graph, a, b).sign
+        edge["name"], edge["about"] = map(displayable, link_figure(graph, link, in_full=True))
+        edge["pinned"], edge["outside"] = focus in columns_of(graph, link), link not in near
+        edges.append(edge | {"strength": bits})
     return edges
 
 
 def scene_of(
-    graph: CausalGraph, places: Mapping[Hashable, Point], badges: Mapping[Hashable, str]
+    graph: CausalGraph,
+    places: Mapping[Hashable, Point],
+    badges: Mapping[Hashable, str],
+    focus: int | None = None,
 ) -> Scene:
     "All that the browser needs to draw the graph; `badges` are short texts above the nodes."
     nodes = [
         {
-            "name": displayable(n),
-            "lines": name_lines(n),
-            "at": places[n],
-            "badge": badges.get(n, ""),
+            "name": displayable(name),
+            "lines": name_lines(graph._labels(name)),
+            "at": places[name],
+            "badge": badges.get(name, ""),
         }
-        for n in present_columns(graph)
+        for name in present_columns(graph)
     ]
-    return {"nodes": nodes, "edges": scene_edges(graph)}
+    sparse = focus is not None or (is_wide(graph) and bool(graph.links))
+    return {"nodes": nodes, "edges": scene_edges(graph, focus), "focus": focus, "sparse": sparse}

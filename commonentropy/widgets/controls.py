@@ -15,6 +15,7 @@ from typing import Any
 import anywidget
 from traitlets import Unicode
 
+from ..data.report import as_argument, listed, options_spelled, respelled
 from ..display.text import Html, static_text, tag
 
 # %% ../../nbs/widgets/02_controls.ipynb #6d74926e
@@ -48,6 +49,43 @@ def tick_box(kind: str, text: object, call: Call, on: bool, **attributes: object
 def paragraphs(lines: Iterable[object], style: str = "ce-note") -> Html:
     return tag("div", *(tag("p", line) for line in lines if line), class_=style)
 
+# %% ../../nbs/widgets/02_controls.ipynb #95901373
+CAPTIONS = {
+    "sep": "separator",
+    "ragged": "ragged lines",
+    "dayfirst": "day first",
+    "index": "row labels",
+    "alpha": "level of the tests",
+    "max_depth": "largest set",
+    "n_resamples": "resamples",
+    "rng": "seed",
+    "target": "effect among",
+}
+OTHER_CONTROLS = {
+    "before": "the questions on the order",
+    "tiers": "a tick or a tier",
+    "max_entropy": "the slider",
+    "find_latents": "“Find hidden causes”",
+}
+TYPED_ONLY = ("types", "member", "max_bytes")
+
+
+def caption_of(name: str) -> str:
+    return CAPTIONS.get(name, name.replace("_", " "))
+
+
+def as_control(name: str, value: object = ...) -> str:
+    "An option as the reader of a page of controls finds it."
+    if name in TYPED_ONLY or value == []:
+        return f"“{as_argument(name, value)}” under Reading, others"
+    if name in OTHER_CONTROLS or value is ...:
+        return OTHER_CONTROLS.get(name, f"“{caption_of(name)}”")
+    if isinstance(value, Mapping):
+        return " and ".join(f"{as_control(name, v)} for {listed([k])}" for k, v in value.items())
+    text = {"True": "yes", "False": "no", "": "none"}.get(str(value))
+    values = value if isinstance(value, list | tuple) else [value]
+    return f"the setting “{caption_of(name)}: {text or listed(values, len(values))}”"
+
 # %% ../../nbs/widgets/02_controls.ipynb #41fea2e0
 IMPORT_LINE = re.compile(r'^import \{[^}]*\} from "\./(.+)";$', re.MULTILINE)
 
@@ -79,12 +117,12 @@ class Controls(anywidget.AnyWidget):  # type: ignore[misc]
 
     def act(self, action: str, *arguments: object) -> None:
         "Do what a control asks, and show the result or the problem."
-        with self.lock:
+        with self.lock, options_spelled(as_control):
             if self.problem:  # so that the same mistake, made twice, is a change again
                 self.problem = ""
                 self.refresh()
             try:
                 self.actions[action](*arguments)
             except Exception as error:
-                self.problem = str(error) or repr(error)
+                self.problem = respelled(str(error)) or repr(error)
             self.refresh()

@@ -169,7 +169,9 @@ def edge_buttons(editor: Editor, a: int, b: int, kind: str | None) -> Html:
         require = switch("Require", ["toggle", "required", *call], pair in known.required)
         forbid = switch("Forbid", ["toggle", "forbidden", *call], pair in known.forbidden)
         if pair[1] not in editor.graph.lagged:
-            rows.append(tag("p", require, forbid, "{} → {}".format(*pair)))
+            rows.append(
+                tag("p", require, forbid, "{} → {}".format(*map(editor.graph._labels, pair)))
+            )
     cause, effect = (b, a) if kind in ("<--", "<-o") else (a, b)
     can_turn = kind in ("-->", "o->", "<--", "<-o") and cause not in editor.graph._past
     reverse = button("Reverse", ["reverse", cause, effect], disabled=not can_turn)
@@ -186,14 +188,13 @@ PAIR_TEXTS = {
 def statement_buttons(editor: Editor) -> Html:
     "All that the reader has said."
     number = {name: node for node, name in enumerate(editor.graph.nodes)}
-    known = about(editor.known, number)
-    buttons = []
+    known, labels, buttons = about(editor.known, number), editor.graph._labels, []
     for name in [*known.roots, *(name for tier in known.tiers for name in tier), *known.sinks]:
-        text = f"{name}: {place_text(place_of(known, name))} ✕"
+        text = f"{labels(name)}: {place_text(place_of(known, name))} ✕"
         buttons.append(button(text, ["place", number[name], "free"], title="Withdraw"))
     for statement, wording in PAIR_TEXTS.items():
         for a, b in getattr(editor.known, statement):
             if a in number and b in number:
                 call: list[object] = ["toggle", statement, number[a], number[b]]
-                buttons.append(button(wording.format(a, b), call, title="Withdraw"))
+                buttons.append(button(wording.format(labels(a), labels(b)), call, title="Withdraw"))
     return joined(buttons)

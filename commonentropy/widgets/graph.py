@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +18,8 @@ from ipywidgets import Widget
 from traitlets import Dict, Float, List, Unicode
 
 from ..data.codes import Encoded
+from ..data.labels import Labels, labels_for
+from ..data.report import as_argument, options_spelled, respelled
 from ..directions import OrderQuestion
 from ..display.plots import save_figure
 from ..display.text import Html, collapsible, joined, save_csv, static_text, tag
@@ -26,26 +27,37 @@ from commonentropy.graphs.causalgraph import (
     CausalGraph,
     default_min_strength,
     edge_trust,
+    focus_in,
     key_line,
     notice_lines,
     open_text,
+    pattern_between,
+    present_columns,
     save_edges,
     title_of,
+    with_labels,
 )
 from ..graphs.evidence import trust_text
 from ..graphs.formats import save_if_asked
 from ..graphs.knowledge import Knowledge, NamePair
 from ..latents.finding import find_latents
-from ..latents.result import Latents, findings_html
-from ..verdicts.link import edge_bound
+from ..latents.result import Latents, findings_html, relabelled
+from ..verdicts.link import edge_bound, edge_verdict
 from commonentropy.widgets.canvas import (
     Point,
-    present_columns,
     scene_of,
     starting_places,
     with_new_nodes,
 )
-from .controls import Controls, bundled, button, paragraphs
+from commonentropy.widgets.controls import (
+    Controls,
+    as_control,
+    bundled,
+    button,
+    menu,
+    paragraphs,
+    text_box,
+)
 from commonentropy.widgets.editing import (
     Editor,
     about,
@@ -60,7 +72,16 @@ from commonentropy.widgets.editing import (
     with_edge_reversed,
     with_place,
 )
-from .inspector import PairAnswers, answers_html, edge_list, tests_html
+from commonentropy.widgets.inspector import (
+    NO_DATA,
+    Asked,
+    Judge,
+    PairAnswers,
+    answer_pages,
+    answers_under,
+    edge_list,
+    tests_html,
+)
 from .jobs import Job
 from .panel import rendered
 from commonentropy.widgets.questions import (
@@ -83,8 +104,9 @@ class Learned(NamedTuple):
     graph: CausalGraph
     table: Encoded | None = None
     code: str = ""
-    edges: pd.DataFrame | None = None
+    edges: Callable[[CausalGraph], pd.DataFrame] | None = None
     report: Callable[..., str] | None = None
+    judge: Judge = edge_verdict
 
 
 GraphLearner = Callable[[Knowledge, Callable[[int, int], None]], Learned]
@@ -110,57 +132,114 @@ def latent_writers(latents: Latents | None) -> dict[str, Callable[[Path], object
     return {
         "hidden-causes.json": latents.graph.to_json,
         "hidden-causes.dagitty": latents.graph.to_dagitty,
-        "hidden-states.csv": lambda path: save_csv(latents.labels, path),
+        "hidden-states.csv": lambda path: save_csv(latents.labels, path, index=True),
     }
 
+# %% ../../nbs/widgets/07_graph.ipynb #df7ecd8e
+STALE_REPORT = (
+    "Out of date: the knowledge or the settings were changed after this graph was learned, and "
+    "nothing below reflects those changes. Learn the graph again for a report that does."
+)
 
+
+def report_writer(view: GraphWidget, graph: CausalGraph) -> Callable[[Path], object]:
+    "A function that writes the report on this graph, as the widget stands now."
+    report, limit = view.learned.report, view.max_entropy
+    pairs = [answers_to(view, q, graph) for q in view.asked if {q.a, q.b} <= set(graph.nodes)]
+    shown = {"min_strength": view.min_strength, "focus": view.focus}
+    shown["latents"] = view.latents and relabelled(view.latents, view.labels)
+    shown["warning"] = STALE_REPORT * is_out_of_date(view)
+
+    def write(path: Path) -> None:
+        assert report is not None
+        effects = {str(effect): effect for pair in pairs for effect in pair.effects(limit)}
+        verdicts = {frozenset((pair.a, pair.b)): pair.verdict for pair in pairs}
+        asked = [verdict for verdict in verdicts.values() if not isinstance(verdict, str)]
+        _, _, page = rendered(
+            lambda: Html(report(graph, asked, effects=[*effects.values()], **shown))
+        )
+        save_if_asked(page, path, False)
+
+    return write
+
+# %% ../../nbs/widgets/07_graph.ipynb #133656ee
 def file_writers(view: GraphWidget) -> dict[str, Callable[[Path], object]]:
     "For each file that can be downloaded now, a function that writes it to a path."
-    graph = view.graph if view.learned.table is None else view.learned.graph
-    edges, report = view.learned.edges, view.learned.report
+    graph = view.graph if view.learned.table is None else labelled(view, view.learned.graph)
+    edges, plot = (
+        view.learned.edges,
+        partial(graph.plot, min_strength=view.min_strength, focus=view.focus),
+    )
 
     def save_picture(path: Path) -> None:
-        figure, _, _ = rendered(lambda: graph.plot(min_strength=view.min_strength))
+        figure, _, _ = rendered(plot)
         assert figure is not None
         save_figure(figure, path)
 
-    def save_report(path: Path) -> None:
-        assert report is not None
-        effects = [] if view.pair is None else view.pair.effects(view.max_entropy)
-        page = report(min_strength=view.min_strength, effects=effects, latents=view.latents)
-        save_if_asked(page, path, False)
+    def save_table(path: Path) -> None:
+        return graph.to_csv(path) if edges is None else save_edges(edges(graph), path, False)
 
     return {
+        **({} if view.learned.report is None else {"report.html": report_writer(view, graph)}),
         "graph.png": save_picture,
-        "edges.csv": graph.to_csv if edges is None else partial(save_edges, edges, overwrite=False),
+        "edges.csv": save_table,
         "graph.json": graph.to_json,
         "graph.dagitty": graph.to_dagitty,
         "graph.dot": graph.to_dot,
-        **({} if report is None else {"report.html": save_report}),
         **latent_writers(view.latents),
     }
 
 # %% ../../nbs/widgets/07_graph.ipynb #24b2d84d
-def file_content(view: GraphWidget, name: str) -> bytes:
-    "The bytes of one of the files on offer."
-    write = file_writers(view)[name]
+def written_by(write: Callable[[Path], object], name: str) -> bytes:
+    "The bytes that a writer puts into a file of this name."
     with TemporaryDirectory() as folder:
         write(Path(folder, name))
         return Path(folder, name).read_bytes()
 
 
 def download(view: GraphWidget, name: str) -> None:
-    view.toolbar = toolbar_html(view, f"Writing {name}…")
-    view.send({"name": name}, [file_content(view, name)])
+    write, send = file_writers(view)[name], lambda content: view.send({"name": name}, [content])
+    start_search(view, f"Writing {name}…", lambda _: written_by(write, name), send)
 
 # %% ../../nbs/widgets/07_graph.ipynb #368b3043
+def answers_to(view: GraphWidget, asked: Asked, graph: CausalGraph) -> PairAnswers:
+    assert view.learned.table is not None
+    return answers_under(graph, view.learned.table, view.learned.judge, asked, view.answered)
+
+
+def show_answers(view: GraphWidget, pair: PairAnswers, job: Job) -> None:
+    try:
+        for page in answer_pages(pair, view.max_entropy):
+            with view.lock:
+                if job.stopped:
+                    return
+                view.answers = page
+                view.inspector = inspector_html(view)
+    except Exception as error:
+        view.answers = paragraphs([str(error) or repr(error)], "ce-problem")
+        view.inspector = inspector_html(view)
+
+
+def ask(view: GraphWidget, asked: Asked | None) -> None:
+    "Start on the answers to a question, in place of any others."
+    if view.answering is not None:
+        view.answering.stop()
+    view.pair, view.answers = None, paragraphs([NO_DATA])
+    if asked is not None and view.learned.table is not None:
+        view.pair, view.answers = answers_to(view, asked, view.graph), Html()
+        others = [old for old in view.answered if (old.a, old.b, old.chosen) != asked]
+        view.answered = [*others, view.pair]
+        view.asked = [*(old for old in view.asked if old != asked), asked]
+        view.answering = Job(partial(show_answers, view, view.pair))
+        view.start(view.answering)
+
+# %% ../../nbs/widgets/07_graph.ipynb #c8b03cd0
 def select(view: GraphWidget, *nodes: int) -> None:
     "Show a pair, one column, or with no argument the whole graph."
-    graph, names = view.graph, [view.graph.nodes[node] for node in nodes]
-    view.selected, view.awaits_second, view.pair = list(nodes), len(nodes) == 1, None
-    if len(nodes) == 2 and view.learned.table is not None:
-        view.inspector = inspector_html(view, waiting=True)  # the quick part is sent at once
-        view.pair = PairAnswers(graph, view.learned.table, names[0], names[1])
+    names = tuple(view.graph.nodes[node] for node in nodes)
+    view.selected, view.awaits_second = list(nodes), len(nodes) == 1
+    earlier = [asked for asked in view.asked if asked[:2] == names]
+    ask(view, None if len(names) != 2 else earlier[-1] if earlier else Asked(names[0], names[1]))
 
 
 def click_node(view: GraphWidget, node: int) -> None:
@@ -176,24 +255,50 @@ def choose_level(view: GraphWidget, role: str, level: int) -> None:
     pair = view.pair
     if pair is None or isinstance(pair.effect, str):
         return
-    effect, new = pair.effect, pair.levels(role)[level]
+    effect, new = pair.effect, pair.choices(role)[level]
     chosen = pair.chosen | {"treated": effect.treated, "control": effect.control}
-    if role != "event" and new in (effect.treated, effect.control) and new != chosen[role]:
+    if (
+        role in ("treated", "control")
+        and new in (effect.treated, effect.control)
+        and new != chosen[role]
+    ):
         chosen |= {"treated": effect.control, "control": effect.treated}
-    view.pair = replace(pair, chosen=chosen | {role: new})
+    ask(view, Asked(pair.a, pair.b, chosen | {role: new}))
+
+# %% ../../nbs/widgets/07_graph.ipynb #e5f71dfe
+def forget(view: GraphWidget, number: int) -> None:
+    "Take a question out of the report, and off the screen if it is there."
+    if view.pair is not None and number == len(view.asked) - 1:
+        select(view)
+    view.asked = [asked for place, asked in enumerate(view.asked) if place != number]
+
+
+def swap(view: GraphWidget) -> None:
+    backwards = view.selected[::-1]
+    forget(view, len(view.asked) - 1)
+    select(view, *backwards)
 
 # %% ../../nbs/widgets/07_graph.ipynb #d2c0f750
+def labels_with(view: GraphWidget, renamed: dict[Hashable, str]) -> Labels:
+    return labels_for(view.columns).renamed({k: v for k, v in renamed.items() if k in view.columns})
+
+
+def labelled(view: GraphWidget, graph: CausalGraph) -> CausalGraph:
+    return with_labels(graph, view.labels) if view.labels.changed else graph
+
+
 def adopt(view: GraphWidget, said: Statements) -> None:
     "Show the last graph that was learned, under these statements."
     knowledge, found = combined_knowledge(said, view.columns), view.learned.graph
-    graph = redirected(found, about(knowledge, found.nodes))
+    view.labels = labels_with(view, view.renamed)
+    graph = labelled(view, redirected(found, about(knowledge, found.nodes)))
     names, awaits_second = [view.graph.nodes[node] for node in view.selected], view.awaits_second
     view.said, view.knowledge, view.graph, view.bits_needed = said, knowledge, graph, []
     if view.bounding is not None:
         view.bounding.stop()
     select(view, *(map(graph.nodes.index, names) if set(names) <= set(graph.nodes) else ()))
     view.awaits_second = awaits_second and bool(view.selected)
-    entropy_moved(view)
+    start_bounding(view)
 
 
 def edit(view: GraphWidget, said: Statements) -> None:
@@ -257,26 +362,73 @@ def move(view: GraphWidget, node: int, x: float, y: float) -> None:
 
 def lay_out(view: GraphWidget) -> None:
     "Place every node afresh, and fit the view to them."
-    view.places = starting_places(view.graph, view.min_strength)
+    focus = focus_in(view.graph, view.focus)
+    view.layouts[view.focus] = starting_places(view.graph, view.min_strength, focus)
     view.n_layouts += 1
 
+
+def set_focus(view: GraphWidget, node: int | None) -> None:
+    "Show only a column and its neighbours, or with None the whole graph."
+    view.focus, view.n_layouts = (
+        None if node is None else view.graph.nodes[node],
+        view.n_layouts + 1,
+    )
+    if view.focus not in view.layouts:
+        lay_out(view)
+    select(view, *([] if node is None else [node]))
+
+
+def rename(view: GraphWidget, node: int, text: str) -> None:
+    "Give a column a label, or with no text take it back."
+    name = view.graph.nodes[node]
+    others = {other: label for other, label in view.renamed.items() if other != name}
+    renamed = others | {name: text.strip()} if text.strip() else others
+    view.labels, view.renamed = labels_with(view, renamed), renamed  # or neither, if they clash
+    adopt(view, view.said)
+
 # %% ../../nbs/widgets/07_graph.ipynb #78fe4bc1
-def start_search(view: GraphWidget, doing: str, work: Callable[[Job], object]) -> None:
-    "Run this in place of any other search, with its progress in the toolbar."
+def start_search(
+    view: GraphWidget, doing: str, work: Callable[[Job], Any], keep: Callable[[Any], object]
+) -> None:
+    "Do this work in place of any other search, with its progress in the toolbar, and keep it."
+    knowledge, shown = view.knowledge, view.learned
 
     def show_progress(done: int, total: int) -> None:
         view.progress = f"{doing} {done / max(total, 1):.0%} of this step"
         view.toolbar = toolbar_html(view)
 
+    def work_and_keep(job: Job) -> None:
+        try:
+            result, problem = work(job), ""
+        except Exception as error:
+            result, problem = None, respelled(str(error)) or repr(error)
+        with view.lock:
+            if job.stopped:
+                return
+            view.search, view.problem = None, problem or view.problem
+            if not problem:
+                keep(result)
+            if knowledge != view.knowledge:
+                catch_up(view)
+            view.refresh()
+        if view.learned is not shown:
+            renew_stills(view)
+
     stop_learning(view)
-    view.progress, view.search = doing, Job(work, show_progress)
+    view.progress, view.search = doing, Job(work_and_keep, show_progress)
     view.start(view.search)
 
-
+# %% ../../nbs/widgets/07_graph.ipynb #0376842b
 def start_learning(view: GraphWidget) -> None:
-    if view.learner is None:
+    learner, knowledge = request = view.learner, view.knowledge
+    if learner is None:
         raise ValueError("There are no data to learn from.")
-    start_search(view, "Learning…", partial(learn_and_show, view, (view.learner, view.knowledge)))
+
+    def learn(job: Job) -> Learned:
+        with options_spelled(as_argument):  # the graph must be the one that Python would give
+            return learner(knowledge, job.report)
+
+    start_search(view, "Learning…", learn, partial(put_on_screen, view, request=request))
 
 
 def catch_up(view: GraphWidget) -> None:
@@ -290,24 +442,6 @@ def stop_learning(view: GraphWidget) -> None:
         view.search.stop()
     view.search = None
 
-
-def learn_and_show(view: GraphWidget, request: tuple[GraphLearner, Knowledge], job: Job) -> None:
-    learner, knowledge = request
-    try:
-        learned, problem = learner(knowledge, job.report), ""
-    except Exception as error:
-        learned, problem = None, str(error) or repr(error)
-    with view.lock:
-        if job.stopped:
-            return
-        view.search, view.problem = None, problem or view.problem
-        if learned is not None:
-            put_on_screen(view, learned, request)
-        if knowledge != view.knowledge:
-            catch_up(view)
-        view.refresh()
-    renew_stills(view)
-
 # %% ../../nbs/widgets/07_graph.ipynb #6cc3bc35
 def put_on_screen(view: GraphWidget, learned: Learned, request: object) -> None:
     "Put a graph on the screen. Without a `request`, it is only the columns, not yet learned."
@@ -317,13 +451,15 @@ def put_on_screen(view: GraphWidget, learned: Learned, request: object) -> None:
     view.learned, view.request = learned, request
     view.latents, view.findings = None, Html()
     adopt(view, view.said)
+    view.focus = view.focus if request is not None and view.focus in new.nodes else None
     if request is None:
-        view.places = with_new_nodes({}, present_columns(new))
-        view.n_layouts += 1
+        view.layouts, view.n_layouts = {None: with_new_nodes({}, view.graph)}, view.n_layouts + 1
     elif is_first or bool(old.lagged) != bool(new.lagged):
-        lay_out(view)
+        view.layouts, view.n_layouts = {None: starting_places(view.graph, 0)}, view.n_layouts + 1
     else:
-        view.places = with_new_nodes(view.places, present_columns(new))
+        view.layouts = {None: with_new_nodes(view.layouts[None], view.graph)}
+    if view.focus is not None:
+        lay_out(view)
     if view.question is None or old.nodes != new.nodes:
         view.question = question_for(view.graph, view.said)
 
@@ -332,31 +468,28 @@ def is_out_of_date(view: GraphWidget) -> bool:
     return view.request is not None and view.request != (view.learner, view.knowledge)
 
 # %% ../../nbs/widgets/07_graph.ipynb #e32cb6ed
-def seek_and_show(view: GraphWidget, learned: Learned, job: Job) -> None:
-    assert learned.table is not None
-    try:
-        latents = find_latents(
-            learned.table, knowledge=learned.graph.knowledge, progress=job.report
-        )
-        pictures = rendered(lambda: findings_html(latents))[2]
-        html, problem = collapsible("Hidden causes", pictures, start_open=True), ""
-    except Exception as error:
-        latents, html, problem = None, Html(), str(error) or repr(error)
-    with view.lock:
-        if not job.stopped:
-            view.search, view.problem = None, problem
-            view.latents, view.findings = latents, html
-            catch_up(view)
-            view.refresh()
-
-
 def start_seeking(view: GraphWidget) -> None:
-    if view.learned.table is None:
+    table, knowledge = view.learned.table, view.learned.graph.knowledge
+    if table is None:
         raise ValueError("There is no graph yet: learn one first.")
-    start_search(view, "Seeking hidden causes…", partial(seek_and_show, view, view.learned))
+
+    def seek(job: Job) -> tuple[Latents, Html]:
+        latents = find_latents(table, knowledge=knowledge, progress=job.report)
+        return latents, rendered(lambda: findings_html(relabelled(latents, view.labels)))[2]
+
+    def show(found: tuple[Latents, Html]) -> None:
+        view.latents, pictures = found
+        view.findings = collapsible("Hidden causes", pictures, start_open=True)
+
+    start_search(view, "Seeking hidden causes…", seek, show)
 
 # %% ../../nbs/widgets/07_graph.ipynb #41d9f904
 def entropy_moved(view: GraphWidget) -> None:
+    ask(view, view.asked[-1] if view.pair is not None else None)
+    start_bounding(view)
+
+
+def start_bounding(view: GraphWidget) -> None:
     "Start on the bounds, if the slider needs them and they are not begun."
     if view.max_entropy > 0 and not view.bits_needed and view.learned.table is not None:
         view.bits_needed = [None] * len(view.graph.links)
@@ -378,11 +511,13 @@ def bound_edges(view: GraphWidget, graph: CausalGraph, data: Encoded, job: Job) 
             view.bits_needed = needed
 
 # %% ../../nbs/widgets/07_graph.ipynb #733b6188
-def toolbar_html(view: GraphWidget, news: str = "") -> Html:
+def toolbar_html(view: GraphWidget) -> Html:
     "The main buttons, and the state of the graph."
     running, learned = view.search is not None, view.request is not None
     text = "Learn again" if learned else "Learn"
-    news = news or (view.progress if running else title_of(view.graph) if learned else "")
+    news = view.progress if running else title_of(view.graph) if learned else ""
+    columns = {None: "all columns"} | dict(enumerate(map(view.labels, present_columns(view.graph))))
+    focus = menu("Focus", ["focus"], columns, focus_in(view.graph, view.focus))
     can_seek = view.learned.table is not None and not view.graph.lagged
     stale = "Out of date: the links were found before your last changes."
     return joined(
@@ -392,6 +527,7 @@ def toolbar_html(view: GraphWidget, news: str = "") -> Html:
             button("Stop", ["stop"], disabled=not running),
             button("Undo", ["undo"], disabled=not view.history),
             button("Lay out again", ["lay_out"], disabled=not learned),
+            tag("label", "Focus ", focus) if learned else "",
             tag("span", news, class_="ce-news", role="status"),
             tag("b", stale, class_="ce-stale") if is_out_of_date(view) and not running else "",
         ]
@@ -415,32 +551,51 @@ def questions_html(view: GraphWidget) -> Html:
     return joined([tag("form", count, *parts, data_key=key) if graph.nodes else "", problem])
 
 # %% ../../nbs/widgets/07_graph.ipynb #f7df90bf
-def inspector_html(view: GraphWidget, waiting: bool = False) -> Html:
+def pair_html(view: GraphWidget, editor: Editor, a: int, b: int) -> list[object]:
+    "How the two go together, what the rows say of them, and the buttons that edit their edge."
+    graph, labels = view.graph, view.graph._labels
+    x, y = graph.nodes[a], graph.nodes[b]
+    kind, links = graph.kind(x, y), [link for link in graph.links if {link.a, link.b} == {a, b}]
+    pattern = "".join(pattern_between(graph, *link[:2]).text for link in links)
+    trust = labels.in_text("".join(trust_text(edge_trust(graph, link)) for link in links))
+    parts: list[object] = [tag("h4", f"{labels(x)} {kind or 'and'} {labels(y)}")]
+    parts.append(tag("p", pattern if links else "No edge."))
+    if view.request is not None:
+        parts.append(tag("div", labels.in_text(view.answers)))
+    parts += [tag("h4", "Correct the edge"), paragraphs([trust])]
+    parts.append(tag("div", edge_buttons(editor, a, b, kind)))
+    return [*parts, labels.in_text(tests_html(graph, x, y)) if view.request is not None else ""]
+
+
+def column_html(view: GraphWidget, editor: Editor, node: int) -> list[object]:
+    "A column's whole name, its label, its place and its notes."
+    name = view.graph.nodes[node]
+    notes = [respelled(note.message) for note in view.graph.report if note.column == name]
+    own = text_box("Label", ["rename", node], view.renamed.get(name, ""), view.labels(name))
+    focus = button("Focus on it", ["focus", node], disabled=view.request is None)
+    about_it = [tag("h4", name), tag("label", "Label ", own), focus]
+    return [*about_it, tag("div", place_buttons(editor, node)), paragraphs([PLACES_HELP, *notes])]
+
+# %% ../../nbs/widgets/07_graph.ipynb #dd04a895
+def inspector_html(view: GraphWidget) -> Html:
     "What is known of the selection, with the buttons that edit it."
-    graph, learned = view.graph, view.request is not None
-    editor = Editor(view.said.known, graph, view.n_tiers)
-    parts: list[object]
+    editor = Editor(view.said.known, view.graph, view.n_tiers)
     match view.selected:
         case [a, b]:
-            x, y = graph.nodes[a], graph.nodes[b]
-            kind = graph.kind(x, y)
-            parts = [tag("h4", f"{x} {kind or 'and'} {y}"), trust_html(graph, a, b)]
-            parts.append(tag("div", edge_buttons(editor, a, b, kind)))
-            if learned:
-                answers = "Computing…" if waiting else answers_html(view.pair, view.max_entropy)
-                parts += [tag("div", answers), tests_html(graph, x, y)]
+            parts = pair_html(view, editor, a, b)
         case [node]:
-            notes = [note for note in graph.report if note.column == graph.nodes[node]]
-            parts = [tag("h4", graph.nodes[node]), place_buttons(editor, node)]
-            parts += [paragraphs([PLACES_HELP, *notes]), edge_list(graph, node) if learned else ""]
+            parts = column_html(view, editor, node)
         case _:
-            parts = [paragraphs([CLICKS_HELP]), edge_list(graph) if learned else ""]
+            parts = [paragraphs([CLICKS_HELP])]
+    if view.request is not None and len(view.selected) < 2:
+        at = view.selected[0] if view.selected else focus_in(view.graph, view.focus)
+        parts.append(edge_list(view.graph, at))
     content = tag("div", *parts, data_key=str(view.selected))
     return joined([paragraphs([view.problem] if view.selected else [], "ce-problem"), content])
 
 # %% ../../nbs/widgets/07_graph.ipynb #cbbcb564
 CLICKS_HELP = (
-    "Click an edge, or two columns, to question it. Click one column to say where it stands. "
+    "Click an edge, or two columns, to question it. Click one column to place or rename it. "
     "Drag a column or the background, and zoom with Ctrl and the wheel."
 )
 PLACES_HELP = "Nothing causes a root, a sink causes nothing, and nothing causes an earlier tier."
@@ -449,29 +604,44 @@ PICTURE_KEY = [
     "Dark, with a filled head: the direction is given, by you or by time.",
     "Pale: it is open. A hollow head is only suggested by the data, and is often wrong.",
     "Width: strength. Dashed: a doubtful link. Orange: it has a caveat.",
+    "+: higher with higher. −: higher with lower.",
 ]
-FADED_KEY = "Faded: not proved to need more of a hidden cause than the slider allows."
+FADED_KEY = "Faded: a quick bound does not prove that it needs more than the slider allows."
 SERIES_KEY = "↺: the lags at which a column follows its own past. No lag: within one step of time."
 
 
 def key_lines(view: GraphWidget) -> list[str]:
-    "What the picture's styles mean."
+    "What the picture's styles and labels mean."
     in_use = {FADED_KEY: view.max_entropy > 0, SERIES_KEY: bool(view.graph.lagged)}
-    return [*PICTURE_KEY, *(line for line, used in in_use.items() if used)]
+    stems = view.labels.stem_lines(view.graph.nodes)
+    return [*PICTURE_KEY, *(line for line, used in in_use.items() if used), *stems]
 
-
-def trust_html(graph: CausalGraph, a: int, b: int) -> Html:
-    texts = [
-        trust_text(edge_trust(graph, link)) for link in graph.links if {link.a, link.b} == {a, b}
+# %% ../../nbs/widgets/07_graph.ipynb #213212e1
+def downloads_html(view: GraphWidget) -> Html:
+    "The files, and the effects that the report will have."
+    busy, labels, asked = view.search is not None, view.graph._labels, []
+    files = [
+        button(DOWNLOADS[name], ["download", name], disabled=busy) for name in file_writers(view)
     ]
-    return tag("p", *texts or ["No edge."])
+    files.append(tag("button", "Picture as shown (SVG)", class_="ce-save-svg"))
+    if is_out_of_date(view) and not busy and view.learned.table is not None:
+        files.append(tag("b", "These lack your last changes.", class_="ce-stale"))
+    for number, (a, b, chosen) in enumerate(view.asked):
+        levels = f" ({', '.join(map(str, chosen.values()))})" * bool(chosen)
+        asked.append(button(f"{labels(a)} on {labels(b)}{levels} ✕", ["forget", number]))
+    effects = tag("p", tag("b", "Effects in the report: "), *asked) if asked else ""
+    return joined([tag("p", tag("b", "Download: "), *files), effects])
 
 # %% ../../nbs/widgets/07_graph.ipynb #53c4129f
 def footer_html(view: GraphWidget) -> Html:
     "The key, the reader's knowledge, and for a learned graph its notices, files and code."
     graph, ticks = view.graph, view.said.ticks
     said = [
-        button(f"{name}: {ticks[name]} ✕", ["tick", node, ticks[name], False], title="Withdraw")
+        button(
+            f"{view.labels(name)}: {ticks[name]} ✕",
+            ["tick", node, ticks[name], False],
+            title="Withdraw",
+        )
         for node, name in enumerate(graph.nodes)
         if name in ticks
     ]
@@ -480,14 +650,12 @@ def footer_html(view: GraphWidget) -> Html:
         tag("div", tag("b", "Your knowledge: "), joined(said) or "none yet.", class_="ce-said")
     ]
     if view.request is not None:
-        files = [button(DOWNLOADS[name], ["download", name]) for name in file_writers(view)]
-        as_shown = tag("button", "Picture as shown (SVG)", class_="ce-save-svg")
         notices = notice_lines(graph)
         code = view.learned.code or f"{KNOWLEDGE_COMMENT}\nknowledge = ce.{view.knowledge!r}"
         parts = [
             paragraphs([" ".join(key_lines(view)), *key_line(graph)]),
             *parts,
-            tag("p", tag("b", "Download: "), as_shown, *files),
+            tag("div", downloads_html(view)),
             collapsible(f"Notices ({len(notices)})", paragraphs(notices), start_open=True),
             collapsible("In Python", tag("pre", code)),
         ]
@@ -524,7 +692,10 @@ def display_with_still(view: GraphWidget, whole: Widget) -> None:
 ACTIONS: dict[str, Callable[..., object]] = {
     "select": select,
     "click_node": click_node,
-    "swap": lambda view: select(view, *view.selected[::-1]),
+    "swap": swap,
+    "forget": forget,
+    "focus": set_focus,
+    "rename": rename,
     "choose_level": choose_level,
     "ask": start_asking,
     "sort": sort_neighbour,
@@ -568,9 +739,15 @@ class GraphWidget(Controls):
         self.history: list[Statements] = []
         self.question: OrderQuestion | None = None
         self.draft: dict[NamePair, str] = {}
-        self.places: dict[Hashable, Point] = {}
-        self.n_layouts = 0
+        self.layouts: dict[Hashable, dict[Hashable, Point]] = {None: {}}  # by focus
+        self.focus: Hashable = None
+        self.renamed: dict[Hashable, str] = {}
+        self.labels, self.n_layouts = Labels(), 0
+        self.asked: list[Asked] = []  # the last is on the screen, if a pair is
+        self.answered: list[PairAnswers] = []
         self.pair: PairAnswers | None = None
+        self.answers = Html()
+        self.answering: Job | None = None
         self.latents: Latents | None = None
         self.awaits_second = False
         self.search: Job | None = None  # the one that is running and not stopped
@@ -584,7 +761,12 @@ class GraphWidget(Controls):
             self.said = Statements(learned.graph.knowledge)
             self.columns = present_columns(learned.graph)
             put_on_screen(self, learned, (learner, self.said.known))
-        self.refresh()
+        with options_spelled(as_control):
+            self.refresh()
+
+    @property
+    def places(self) -> dict[Hashable, Point]:
+        return self.layouts[self.focus]
 
     def start(self, job: Job) -> None:
         "Start a job, and keep it for `wait`."
@@ -601,7 +783,8 @@ class GraphWidget(Controls):
         places = {name: place_of(self.said.known, name) for name in self.graph.nodes}
         badges = {name: place_text(place) for name, place in places.items() if place != "free"}
         badges |= dict.fromkeys(self.graph.hidden, "not observed")
-        scene = scene_of(self.graph, self.places, {**self.said.ticks, **badges})
+        focus = focus_in(self.graph, self.focus)
+        scene = scene_of(self.graph, self.places, {**self.said.ticks, **badges}, focus)
         if self.question is not None and not self.ticking:
             scene["asked"] = self.graph.nodes.index(self.question.column)
         scene |= {"has_data": self.learned.table is not None, "layout": self.n_layouts}

@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/widgets/00_jobs.ipynb #4239dd6e
 import threading
 from collections.abc import Callable
+from contextvars import copy_context
 
 # %% ../../nbs/widgets/00_jobs.ipynb #d08861a2
 class Stopped(Exception):
@@ -20,7 +21,7 @@ class Job(threading.Thread):
     def __init__(
         self, work: Callable[["Job"], object], show: Callable[[int, int], object] | None = None
     ) -> None:
-        super().__init__(target=work, args=[self], daemon=True)
+        super().__init__(target=copy_context().run, args=[work, self], daemon=True)
         self.show, self.percent, self.stopped = show, 0, False
 
     def stop(self) -> None:

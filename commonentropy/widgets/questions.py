@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 from ..directions import OrderQuestion, best_question
 from ..display.text import Html, joined, tag
-from ..graphs.causalgraph import CausalGraph, open_pairs, open_text
+from ..graphs.causalgraph import CausalGraph, open_pairs, open_text, present_columns
 from ..graphs.knowledge import Knowledge, NamePair
-from .canvas import present_columns
 from .controls import button, tick_box
 from .editing import with_order_of
 
@@ -58,7 +57,8 @@ def tick_list(graph: CausalGraph, said: Statements, role: str) -> Html:
     roles, boxes = {**said.ticks, **placed}, []
     for node, name in enumerate(present_columns(graph)):
         on, fixed = roles.get(name) == role, name in placed
-        boxes.append(tick_box("checkbox", name, ["tick", node, role], on, disabled=fixed))
+        label = graph._labels(name)
+        boxes.append(tick_box("checkbox", label, ["tick", node, role], on, disabled=fixed))
     return tag("fieldset", tag("legend", TICK_LISTS[role]), tag("div", *boxes, class_="ce-ticks"))
 
 
@@ -98,10 +98,16 @@ def question_html(graph: CausalGraph, question: OrderQuestion, draft: Draft) -> 
         sides = (
             tick_box("radio", s, ["sort", node, other, s], s == now, name=other) for s in SIDES
         )
-        rows.append(tag("div", tag("span", name), *sides, role="radiogroup", aria_label=name))
+        label = tag("span", graph._labels(name), title=name)
+        rows.append(tag("div", label, *sides, role="radiogroup", aria_label=name))
     return joined(
         [
-            tag("p", "Does each of these come before or after ", tag("b", column), when),
+            tag(
+                "p",
+                "Does each of these come before or after ",
+                tag("b", graph._labels(column)),
+                when,
+            ),
             tag("div", *rows, class_="ce-sides"),
             button("Confirm", ["confirm", node], class_="ce-main"),
         ]
