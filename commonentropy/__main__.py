@@ -76,8 +76,8 @@ from commonentropy.graphs.causalgraph import (
     links_at,
     notice_lines,
     open_text,
+    shown_with,
     title_of,
-    with_labels,
 )
 from .graphs.knowledge import Knowledge, has_wildcard, without_wildcards
 from .kernels.compiling import compiling_ahead
@@ -467,11 +467,12 @@ def show_question(graph: CausalGraph, given: argparse.Namespace) -> None:
         return
     column, others = graph._labels(question.column), list(map(graph._labels, question.neighbours))
     answers = [
-        f"Add {as_flag('before', [(other, column)])} or {as_flag('before', [(column, other)])}"
+        f"{as_flag('before', [(other, column)])}   or   {as_flag('before', [(column, other)])}"
         for other in others[: MOST_NAMED if given.all else 1]
     ]
-    answers[-1] += f", and so on; or {as_flag('cannot_say', [column])}"
-    ask = f"Is {brief(column)} before or after {listed(others, 3)}?"
+    ask = (
+        f"Is {brief(column)} before or after {listed(others, 3)}? Add such flags, or --cannot-say:"
+    )
     say(f"What comes first? {open_text(graph)}", [ask, *answers], wrap=False)
 
 # %% ../nbs/main.ipynb #66ef3a98
@@ -491,10 +492,11 @@ def show_verdicts(verdicts: Sequence[Verdict], labels: Labels) -> None:
     say("Could a hidden cause explain it?", lines, labels)
 
 
-def show_notices(graph: CausalGraph, in_full: bool) -> None:
+def show_notices(graph: CausalGraph, given: argparse.Namespace) -> None:
     "Print the notices, the most consequential first."
-    lines, n_notices = notice_lines(graph, in_full), len(graph.notices)
-    if not in_full:
+    lines, n_notices = notice_lines(graph, given.all), len(graph.notices)
+    if not given.all:
+        lines = [line for line in lines if not (given.find_latents and line.startswith("dense"))]
         lines = lines[: max(fitting(lines, NOTICE_ROWS), len(hints_and_rest(lines)[0]))]
     if lines:
         say(f"Notices{f' (all {n_notices:,} with --all)' * (len(lines) < n_notices)}", lines)
@@ -664,7 +666,7 @@ def learn_graph(table: Encoded, search: Options, given: argparse.Namespace) -> A
     hints, _ = hints_and_rest(summary_lines(table.report))
     with announced_if_slow("\n".join([slow, *map(printable, hints)]), given):
         found = analyse(table, **search, n_resamples=given.bootstrap, progress=progress_of(given))
-    return replace(found, graph=with_labels(found.graph, given.labels))
+    return replace(found, graph=shown_with(found.graph, given.labels))
 
 
 def show_links_and_verdicts(
@@ -714,7 +716,7 @@ def run(given: argparse.Namespace) -> None:
     with announced_if_slow("Still working on what was asked.", given):
         asked = list(explain_from_table(table, given))
     if given.no_graph:
-        return show_notices(replace(edgeless, report=table.report), given.all)
+        return show_notices(replace(edgeless, report=table.report), given)
 
     search = only(vars(given), ["algorithm", "method", "test", "alpha", "max_depth"])
     search |= {"knowledge": knowledge, "rng": given.seed, "n_jobs": given.jobs}
@@ -725,7 +727,7 @@ def run(given: argparse.Namespace) -> None:
         latents = show_latents(table, knowledge, given) if given.find_latents else None
         verdicts = show_links_and_verdicts(analysis, given, asked)
     show_question(analysis.graph, given)
-    show_notices(analysis.graph, given.all)
+    show_notices(analysis.graph, given)
     code = python_lines(given.file or ADULT, columns, options, **search)
     for path in paths:
         save(Findings(analysis, verdicts, effects, code, latents), path, given)

@@ -33,3 +33,10 @@ def names_in(notebook):
     for cell in cells(notebook, "code"):
         exec(cell.source, names)
     return SimpleNamespace(**names)
+
+
+def file_content(view, name):
+    "The bytes of one of a widget's downloads."
+    from commonentropy.widgets.graph import file_writers, written_by
+
+    return written_by(file_writers(view)[name], name)

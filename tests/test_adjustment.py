@@ -1,6 +1,7 @@
 """`graph.effect` adjusts for what is known to come first, and never settles an open order."""
 
 import html
+import re
 
 import networkx as nx
 import numpy as np
@@ -58,7 +59,7 @@ def test_a_later_column_earns_a_warning(data, column):
     graph = learned(data, roots=["age"], before=[("drug", "fever"), ("y", "bill")])
     with pytest.warns(UserWarning, match=f"'{column}' is known to come later"):
         effect = graph.effect("drug", "y", given=column)
-    assert effect.given == ("age", column) and "Warning" in str(effect).splitlines()[1]
+    assert effect.given == ("age", column) and "Warning" in str(effect).splitlines()[0]
 
 
 def test_an_effect_against_the_order_earns_a_warning(data):
@@ -107,8 +108,11 @@ def test_the_widget_asks_about_the_kidney_stones_and_then_has_the_sign_right():
     rows = [(t, stone, c) for t, stone, yes, no in cells for c in [1] * yes + [0] * no]
     view = ce.entropic_pc(pd.DataFrame(rows * 10, columns=["keyhole", "stone", "cured"])).widget()
     view.act("select", 0, 2)
+    view.wait()
     text = html.unescape(view.inspector)
-    assert "4.6 points more likely" in text and "points less likely" in text
+    assert "4.6 points more likely" in text and re.search(
+        r"came first<[^<]*<[^<]*>-5\.\d+ points", text
+    )
     assert '["toggle", "before", 1, 0]' in text
     view.act("toggle", "before", 1, 0)
     view.wait()

@@ -80,10 +80,12 @@ def test_from_an_upload_to_the_report(lab, tmp_path):
         page.get_by_label("Use of n", exact=True).select_option(label="weights (counts)")
         expect(graph.part("node")).to_have_count(3)
         graph.button("Learn, and go on").click()
-        expect(graph.part("toolbar")).to_contain_text("1 edge, from 400 rows")
+        expect(graph.part("toolbar")).to_contain_text(
+            "1 direct link among 3 columns, from 400 rows"
+        )
 
         graph.click_edge(f"{price} --- {rain}")
-        expect(graph.part("inspector")).to_contain_text(f"Effect of '{price}' on '{rain}'")
+        expect(graph.part("inspector")).to_contain_text(f"likely when '{price}' is")
         expect(graph.part("inspector").get_by_role("cell", name="180", exact=True)).to_be_visible()
 
         places = graph.places()

@@ -141,9 +141,9 @@ def test_printouts_and_exports_agree_with_the_summary(dense, tmp_path):
         assert f"{strength:.3f} bits, link {support}, direction {word}" in str(dense.explain(a, b))
         assert saved.loc[a, b].caveat == caveat
     assert str(dense).splitlines()[1] == (
-        '  8 --> 9  0.450 bits, link firm, direction suggested; a "caveat"'
+        '  8 --> 9  (0.450 bits, link firm, direction suggested; a "caveat")'
     )
-    assert "often wrong" in str(dense) and "6 more" in str(dense)
+    assert "often wrong" in str(dense) and "5 more" in str(dense)
 
 
 def test_a_weak_edge_does_not_pass_for_a_missing_one_in_a_comparison(dense):

@@ -44,7 +44,7 @@ def run(capsys):
 
 def test_the_job_prints_and_saves_and_can_be_repeated(run, folder):
     printed = run("garden.csv")
-    for words in ["600 rows, 4 columns", "binned: ", "hose --> wet", "between rain and wet"]:
+    for words in ["600 rows, 4 columns", "binned: ", "hose --> wet", "between 'rain' and 'wet'"]:
         assert words in printed
     edges = ce.entropic_pc("garden.csv").summary().itertuples()
     places = [printed.index(f"{edge.source} {edge.kind} {edge.target}") for edge in edges]
@@ -82,7 +82,7 @@ def test_bootstrap_explanations_and_formats(run, folder):
 
 
 def test_the_papers_method(run):
-    assert "causal" in run(
+    assert "No simple hidden cause" in run(
         "garden.csv", "--method", "paper", "--columns", "rain", "wet", "-o", "g.json"
     )
     assert ce.CausalGraph.from_json("g.json").settings["method"] == "paper"
@@ -175,6 +175,10 @@ def test_importing_jupyter_does_not_turn_on_progress_bars(capsys):
 WARM = "température 男"
 
 
+def finding_of(result):
+    return str(result).splitlines()[0]
+
+
 def graph_of(run, *arguments):
     run(*arguments, "--verdicts=0", "-o", "graph.json", "--overwrite")
     return ce.CausalGraph.from_json("graph.json")
@@ -241,11 +245,11 @@ def test_verdicts_are_adjusted_and_skip_recodings(run):
     verdict, other = analysis.verdicts()
     assert "rain" in verdict.headline and list(verdict.given) == ["hose"]
     assert "hose" in other.headline and list(other.given) == ["rain"]
-    assert verdict.headline in run(
+    assert finding_of(verdict) in run(
         "copied.csv", "--roots", "rain", "hose", "--verdicts=1", "-o", "graph.json"
     )
     asked = run("garden.csv", "--verdicts=0", "--explain", "rain", "wet", "--given", WARM)
-    assert ce.infer_link("garden.csv", "rain", "wet", [WARM]).headline in asked
+    assert str(ce.infer_link("garden.csv", "rain", "wet", [WARM])).splitlines()[1] in asked
 
 
 @pytest.mark.parametrize("given", [[], ["--given", "hose"]])
@@ -254,8 +258,8 @@ def test_an_explanation_says_whether_its_threshold_was_given(run, given):
         printed = run("garden.csv", "--verdicts=0", *limit, "--explain", "rain", "wet", *given)
         return " ".join(printed.split())
 
-    assert "The threshold is 1 bit, the default assumption." in explained()
-    assert "The threshold is 1 bit, as given by" in explained("--max-entropy=1")
+    assert "has at most 1 bit, the default assumption" in explained()
+    assert "has at most 1 bit, as given by --max-entropy" in explained("--max-entropy=1")
 
 
 def test_an_effect_follows_the_known_order(run):
@@ -264,7 +268,7 @@ def test_an_effect_follows_the_known_order(run):
     told = run(*flags, "--roots", "rain", "hose", "--target", "treated")
     assert str(expected).splitlines()[0] in told and "Adjusted for 'rain', 'hose'" in told
     unsure = run(*flags, "--roots", "hose")
-    assert "If 'rain' came before 'wet'" in unsure
+    assert "If 'rain' came first" in unsure
     assert "--before rain wet or --before wet rain" in unsure
     warned = run(*flags, "--before", "wet", "rain", "--given", "rain")
     assert "Warning: 'rain' is known to come later than 'wet'" in warned
@@ -285,9 +289,9 @@ def test_the_report_holds_the_analysis_and_the_code_that_repeats_it(run, folder)
     printed = run("garden.csv", *flags.split(), "-o", "r.html", "-o", "g.json", "-o", "g.dagitty")
     page = (folder / "r.html").read_text(encoding="utf-8")
     text = html.unescape(page)
-    for words in ["into 3 bins", "same marks", "Effect of 'rain'", "suggested", WARM]:
+    for words in ["into 3 bins", "same marks", "when 'rain' is True instead", "suggested", WARM]:
         assert words in text
-    assert re.search(r"<summary>(.*bits.*)</summary>", text)[1] in printed
+    assert re.search(r"<strong>([^<]* simple hidden cause [^<]*)</strong>", text)[1] in printed
     assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 2
     exec(re.search("(?s)<pre>(.*)</pre>", text)[1], names := {})
     assert names["graph"].to_json() == ce.CausalGraph.from_json("g.json").to_json()
@@ -324,7 +328,7 @@ def test_notes_that_the_search_makes_are_printed(run):
 
 def test_a_graph_without_edges_has_a_report(run, folder):
     run("garden.csv", "--columns", "rain", "hose", "-o", "r.html", "-o", "e.csv")
-    assert "0 edges" in (folder / "r.html").read_text(encoding="utf-8")
+    assert "0 direct links" in (folder / "r.html").read_text(encoding="utf-8")
 
 
 def test_only_a_command_that_asks_nothing_is_the_demonstration():
@@ -344,14 +348,14 @@ def test_what_needs_no_graph_is_answered_before_the_search(monkeypatch, capsys):
     assert command.main(QUESTIONS.split()) == 130
     printed = capsys.readouterr().out
     assert "How large is the effect?" in printed
-    assert ce.infer_link("garden.csv", "rain", "wet", "hose").headline in printed
+    assert finding_of(ce.infer_link("garden.csv", "rain", "wet", "hose")) in printed
 
 
 def test_without_a_graph_the_answers_are_the_same_and_nothing_is_saved(run, folder):
     before = sorted(folder.iterdir())
     short = run(*QUESTIONS.split(), "--no-graph")
     assert sorted(folder.iterdir()) == before and "What is linked?" not in short
-    assert run(*QUESTIONS.split()).startswith(short)
+    assert run(*QUESTIONS.split()).startswith(short.partition("Notices")[0])
 
 
 def test_a_slow_step_is_announced_while_it_runs_without_a_terminal(monkeypatch):
@@ -399,4 +403,6 @@ def test_a_slip_in_before_is_refused_at_once_and_a_wildcard_is_not(run, capsys):
     assert command.main(["garden.csv", "--before", "rian", "wet"]) == 2
     out, err = capsys.readouterr()
     assert not out and "--before names 'rian'" in err
-    assert "given" in run("garden.csv", "--before", "ra*", "wet", "--verdicts=0", "-o", "g.json")
+    assert graph_of(run, "garden.csv", "--before", "ra*", "wet").knowledge.before == (
+        ("rain", "wet"),
+    )

@@ -289,6 +289,6 @@ def test_the_explorer_does_what_its_suggestions_say(explorer):
 
 
 def test_the_explorers_verdict_follows_its_controls(explorer):
-    for strength, word in [(0.0, "latent:"), (1.0, "causal:")]:
+    for strength, word in [(0.0, "word: latent"), (1.0, "word: causal")]:
         explorer.explorer.run(strength=strength)
         assert word in explorer.explorer.view.text.value

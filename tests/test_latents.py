@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from project import NBS, names_in
+from project import NBS, file_content, names_in
 from scipy.special import entr
 from sklearn.metrics import adjusted_rand_score
 
@@ -186,7 +186,7 @@ def test_only_a_dense_graph_suggests_the_search(latents):
 def test_the_command_prints_draws_and_reports_the_cause(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     TABLE.to_csv("trees.csv", index=False)
-    line = ["trees.csv", "--verdicts=0", "--quiet", "--find-latents"]
+    line = ["trees.csv", "--verdicts=0", "--quiet", "--find-latents", "--all"]
     assert main([*line, "-o", "g.json", "-o", "r.html", "-o", "e.csv", "-o", "g.png"]) == 0
     printed, page = capsys.readouterr().out, Path("r.html").read_text("utf-8")
     assert "--find-latents looks for one" in printed and "The states of hidden 1" in printed
@@ -197,20 +197,14 @@ def test_the_command_prints_draws_and_reports_the_cause(tmp_path, monkeypatch, c
 
 
 def test_the_workbench_seeks_reports_and_forgets():
-    from commonentropy.widgets.graph import file_writers, written_by
-
     bench = ce.Workbench(TABLE)
     bench.learn()
     view = bench.view
     view.act("seek")
     view.wait()
     assert "Found 1 hidden cause" in view.findings and not view.problem
-    assert b"Which hidden causes fit?" in written_by(
-        file_writers(view)["report.html"], "report.html"
-    )
-    assert len(
-        written_by(file_writers(view)["hidden-states.csv"], "hidden-states.csv").splitlines()
-    ) == 1 + len(TABLE)
+    assert b"Which hidden causes fit?" in file_content(view, "report.html")
+    assert len(file_content(view, "hidden-states.csv").splitlines()) == 1 + len(TABLE)
     bench.learn(ce.Knowledge(roots=["c"]))
     assert not view.findings and "hidden-states.csv" not in view.footer
 

@@ -117,7 +117,8 @@ def test_a_suggested_arrow_is_faint_and_never_called_firm(trust):
 def test_the_flags_that_the_command_prints_answer_its_question(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     SAMPLE.rename(columns={"wet": "it's wet"}).to_csv("garden.csv", index=False)
-    line = ["garden.csv", "--verdicts=0", "--quiet", "--overwrite", "-o", "g.json", "-o", "r.html"]
+    line = ["garden.csv", "--verdicts=0", "--quiet", "--all", "--overwrite"]
+    line += ["-o", "g.json", "-o", "r.html"]
     assert main(line) == 0
     printed = capsys.readouterr().out
     assert "5 of 5 links" in printed and "contested" not in printed
@@ -128,6 +129,6 @@ def test_the_flags_that_the_command_prints_answer_its_question(tmp_path, monkeyp
     saved = ce.CausalGraph.from_json("g.json")
     assert saved.knowledge.before == tuple(tuple(words[1:]) for words in answers)
     assert main([*line, "--cannot-say", "it's wet"]) == 0
-    assert "before or after 'season'" in capsys.readouterr().out
+    assert "Is 'season' before or after" in capsys.readouterr().out
     assert main([*line, "--before", "rain", "season", "--before", "season", "rain"]) == 2
     assert "cycle" in capsys.readouterr().err

@@ -131,7 +131,9 @@ def test_the_demonstration_fits_a_screen_from_a_read_only_wheel_without_jupyter(
     probe = f"import os; print(os.access({str(package)!r}, os.W_OK))"
 
     printed = main_job(python, outside / "first-home", "-m", "commonentropy")
-    assert "32,561 rows" in printed and "marital-status" in printed and "bits" in printed
+    assert (
+        "32,561 rows" in printed and "marital-status" in printed and "points more likely" in printed
+    )
     assert printed.count("Compiling") == 1
     story = [line for line in printed.splitlines() if not re.search(WAITING, line)]
     assert sum(len(line) // 100 + 1 for line in story) <= 45

@@ -65,10 +65,10 @@ def test_study_panel(name, made_up_pairs):
 def test_the_pair_browser(made_up_pairs):
     browser = studies.tuebingen_browser()
     assert browser.view.figure.axes[0].get_title().startswith("Pair 7")
-    assert "<strong>causal" in browser.view.text.value
+    assert "<strong>No simple hidden cause" in browser.view.text.value
     browser.run(pair=3, bins=3, rule="width")
     assert browser.view.figure.axes[1].get_title() == "3 equal-width bins"
-    assert "<strong>independent" in browser.view.text.value
+    assert "<strong>Too little dependence" in browser.view.text.value
 
 
 def test_adult_tiers_direct_the_edges():

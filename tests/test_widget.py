@@ -12,11 +12,12 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+from project import file_content
 
 import commonentropy as ce
 from commonentropy.graphs.dags import GARDEN, sample_of
 from commonentropy.widgets.editing import about
-from commonentropy.widgets.graph import GraphWidget, Learned, file_writers, written_by
+from commonentropy.widgets.graph import GraphWidget, Learned, file_writers
 
 SAMPLE = sample_of(GARDEN, 3000)
 SEASON, RAIN, SPRINKLER, WET, SLIPPERY = range(5)
@@ -25,10 +26,6 @@ SEASON, RAIN, SPRINKLER, WET, SLIPPERY = range(5)
 @pytest.fixture(scope="module")
 def graph():
     return ce.entropic_pc(SAMPLE)
-
-
-def file_content(view, name):
-    return written_by(file_writers(view)[name], name)
 
 
 def select(view, *nodes):
@@ -362,8 +359,5 @@ def test_a_series_shows_each_column_once_and_is_learned_again():
     assert view.graph == ce.entropic_pc(data, time="day", lags=2, knowledge=view.knowledge)
     assert {"y --> z", "x[t-2] --> y"} <= dark_edges(view)
     select(view, view.graph.nodes.index("x[t-2]"), 1)
-    assert (
-        view.problem == ""
-        and "higher on average" in view.inspector
-        and "y → x" not in view.inspector
-    )
+    assert view.problem == "" and "higher on average" in view.inspector
+    assert "y → x" not in view.inspector

@@ -1,11 +1,15 @@
 """The workbench, driven by the calls that its controls send. test_browser.py clicks them."""
 
 import datetime
+import re
 import threading
+from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
 import pytest
+from project import file_content
 
 import commonentropy as ce
 from commonentropy.app import workbench
@@ -187,3 +191,111 @@ def test_a_panel_with_a_date_and_an_hour():
     graph = bench.learn()
     assert graph.kind("rain[t-2]", "river") == "-->" and repeated(bench, data=data) == graph
     assert [node["name"] for node in bench.view.scene["nodes"]] == ["rain", "river"]
+
+
+def worked_on(bench):
+    "Make a choice of each kind on the garden."
+    for call in ("use", PLOT, "left out"), ("cuts", WARMTH, "16, 20"), ("setting", "alpha", 0.01):
+        bench.form.act(*call)
+    bench.form.act("missing", WARMTH, bench.values[WARMTH].index(-99))
+    bench.view.act("tick", RAIN, "first", True)
+    bench.view.act("place", WET, "sink")
+    bench.learn()
+    for call in ("rename", HOSE, "Sprinkler"), ("move", RAIN, -50, 70), ("select", RAIN, WET):
+        bench.view.act(*call)
+    bench.view.wait()
+    bench.view.act("choose_level", "target", 1)
+    bench.view.act("focus", WET)
+    bench.view.max_entropy = 0.2
+    bench.view.wait()
+    return bench
+
+
+def state_of(bench):
+    view = bench.view
+    view.wait()
+    assert bench.form.problem == view.problem == ""
+    shown = view.scene["nodes"], view.scene["edges"], view.toolbar, view.max_entropy
+    return bench.graph, bench.choices, bench.settings, view.said, view.asked, view.layouts, shown
+
+
+def test_each_table_keeps_its_work():
+    bench = worked_on(Workbench(GARDEN))
+    before = state_of(bench)
+    upload(bench, "other.csv", "a,b\n0,1\n1,0\n")
+    assert (bench.graph, bench.view.max_entropy, bench.view.asked) == (None, 0, [])
+    bench.view.act("place", 0, "root")
+    bench.form.act("dataset", "your data")
+    assert state_of(bench) == before and bench.view.history
+    upload(bench, "other.csv", "a,b\n0,1\n1,0\n")  # the same file, and then a corrected one
+    assert (bench.chosen, bench.view.knowledge.roots) == ("other.csv", ("a",))
+    upload(bench, "other.csv", "a,b\n0,1\n1,1\n")
+    assert (bench.chosen, bench.view.knowledge.roots) == ("other.csv (2)", ("a",))
+
+
+@pytest.mark.parametrize("source", ["frame", "path"])
+def test_a_saved_workbench_opens_as_it_was_without_its_file(tmp_path, source):
+    GARDEN.to_csv(table := tmp_path / "garden.csv", index=False)
+    bench = Workbench()
+    bench.view.act("place", 0, "root")
+    if source == "frame":
+        bench.form.act("open", "mine", workbench.frame_dataset(GARDEN))
+    else:
+        bench.path.value = str(table)
+    worked_on(bench).save(saved := tmp_path / "work.workbench")
+    with pytest.raises(ValueError, match="exists already"):
+        bench.save(saved)
+    table.unlink()
+    again = Workbench(saved)
+    assert state_of(again) == state_of(bench) and "Out of date" not in again.view.toolbar
+    assert "among the treated" in file_content(again.view, "report.html").decode()
+    again.form.act("dataset", "ADULT")
+    assert again.view.knowledge.roots == ("age",)
+
+
+def test_a_workbench_of_version_1_opens_whole():
+    bench = Workbench(Path(__file__).parent / "files" / "garden_v1.workbench")
+    view = bench.view
+    assert bench.frame.equals(GARDEN) and bench.choices.bins == {"warmth": [16, 20]}
+    assert (bench.choices.missing, bench.settings["alpha"]) == ({"warmth": [-99]}, 0.01)
+    assert (view.said.ticks, view.knowledge.sinks) == ({"rain": "first"}, ("wet",))
+    assert (view.focus, view.labels("hose"), view.max_entropy) == ("wet", "Sprinkler", 0.2)
+    assert view.layouts[None]["rain"] == (-50, 70) and view.asked[-1].chosen["target"] == "treated"
+    assert bench.graph.kind("rain", "wet") == "-->"
+    view.wait()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [('"version": 1', '"version": 2', "upgrade"), ('"ticks"', '"tocks"', "damaged")],
+)
+def test_a_workbench_that_cannot_be_opened_costs_no_work(tmp_path, old, new, message):
+    bench = worked_on(Workbench(GARDEN))
+    bench.save(tmp_path / "good.workbench")
+    with (
+        ZipFile(tmp_path / "good.workbench") as good,
+        ZipFile(tmp_path / "bad.workbench", "w") as bad,
+    ):
+        bad.writestr("table-0", good.read("table-0"))
+        bad.writestr("workbench.json", good.read("workbench.json").decode().replace(old, new))
+    before = state_of(bench)
+    bench.path.value = str(tmp_path / "bad.workbench")
+    assert message in bench.form.html
+    bench.form.act("setting", "alpha", 0.01)
+    assert state_of(bench) == before
+
+
+def test_an_old_graph_says_so_in_its_report_and_after_saving(tmp_path):
+    bench = Workbench(GARDEN.iloc[:, :3])
+    bench.learn()
+    assert b"Out of date" not in file_content(bench.view, "report.html")
+    with bench.view.lock:  # so that the search cannot end before Stop
+        bench.view.act("place", RAIN, "root")
+        assert re.search(r"disabled[^>]*>Report<", bench.view.footer)
+        bench.view.act("stop")
+    assert "lack your last changes" in bench.view.footer
+    assert b"Out of date" in file_content(bench.view, "report.html").partition(b"<h2>")[0]
+    bench.save(tmp_path / "old.workbench")
+    again = Workbench(tmp_path / "old.workbench")
+    assert "Out of date" in again.view.toolbar and again.graph.kind("rain", "wet") == "-->"
+    assert again.learn() == bench.learn()

@@ -91,7 +91,7 @@ def link_findings(graph: CausalGraph, focus: Hashable) -> Html:
     items = []
     for link in links:
         a, b = (graph._labels(graph.nodes[end]) for end in link[:2])
-        items.append(joined([tag("b", f"{a} and {b}"), f": {link_figure(graph, link)[1]}"]))
+        items.append(joined([tag("strong", f"{a} and {b}"), f": {link_figure(graph, link)[1]}"]))
     found = f"We found {title_of(graph)}." + f" The strongest{at}:" * bool(links)
     return joined([tag("p", found), bullets(items)])
 
@@ -108,7 +108,7 @@ def findings_section(
     for effect in (effect for effect in effects if not isinstance(effect, str)):
         given = effect.given if isinstance(effect, EffectEstimate) else effect.question.given
         adjusted = f" This is adjusted for {listed(given) or 'nothing'}."
-        sizes.append(tag("p", tag("b", answer_of(effect).finding), adjusted))
+        sizes.append(tag("p", tag("strong", answer_of(effect).finding), adjusted))
     hidden = [*(finding_lines(latents)[:1] if latents else []), *verdict_findings(verdicts)[:1]]
     order = f"{open_text(graph)} Do not read those as causes." * bool(open_pairs(graph))
     hints, _ = hints_and_rest(notice_lines(graph))

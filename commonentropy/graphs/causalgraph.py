@@ -188,7 +188,7 @@ def present_columns(graph: CausalGraph) -> list[Hashable]:
     return [name for node, name in enumerate(graph.nodes) if node not in graph._past]
 
 
-def with_labels(graph: CausalGraph, labels: Labels) -> CausalGraph:
+def shown_with(graph: CausalGraph, labels: Labels) -> CausalGraph:
     "The same graph, shown with these labels."
     return replace(graph, _chosen_labels=labels)
 
@@ -440,7 +440,8 @@ def caption_for(graph: CausalGraph, min_strength: float, focus: int | None = Non
         name = brief(graph._labels(graph.nodes[focus]))
         lines.append(f"Only {name} and its neighbours. Left out: {edges}{unseen}.")
     elif n_edges:
-        lines.append(f"Left out: {edges}, under {min_strength:.2g} bits{unseen}.")
+        remedy = in_python(" See all with min_strength=0.")
+        lines.append(f"Left out: {edges}, under {min_strength:.2g} bits{unseen}.{remedy}")
     if any(is_suggested(graph, link) for link in drawn):
         lines.append("An arrow that only the data suggest is often wrong.")
     return [*lines, *graph._labels.stem_lines(columns)]
@@ -620,12 +621,13 @@ def link_figure(graph: CausalGraph, link: Link, in_full: bool = False) -> tuple[
     return link_text(graph, link), " ".join(filter(None, parts))
 
 
-def graph_answer(graph: CausalGraph, links: Sequence[Link], in_full: bool) -> Answer:
-    "The graph in words, with these of its links."
+def graph_answer(graph: CausalGraph, links: Sequence[Link], as_text: bool) -> Answer:
+    "The graph in words. Text has room for each link's trust, and HTML can fold every notice away."
     n_more = len(graph.links) - len(links)
     more = [f"... and {n_more:,} more{in_python(', in .summary()')}"] * (n_more > 0)
-    hints, notices = hints_and_rest(notice_lines(graph))
-    figures = [link_figure(graph, link, in_full) for link in links]
+    hints, _ = hints_and_rest(notice_lines(graph))
+    notices = [line for line in notice_lines(graph, in_full=not as_text) if line not in hints]
+    figures = [link_figure(graph, link, in_full=as_text) for link in links]
     remarks = [*more, *hints, *key_line(graph), *knowledge_hint(graph)]
     return Answer(title_of(graph), figures, remarks, notices)
 
@@ -1013,7 +1015,7 @@ class CausalGraph:
         if min_strength is None:
             min_strength = default_min_strength(self) if against is None else 0
         min_strength = check_number("min_strength", min_strength, 0)
-        shown = with_labels(self, self._labels.renamed(labels)) if labels else self
+        shown = shown_with(self, self._labels.renamed(labels)) if labels else self
         if against is None:
             return plot_links(shown, min_strength, focus_in(self, focus), ax)
         if focus is not None:
@@ -1034,7 +1036,7 @@ class CausalGraph:
 
     def __repr__(self) -> str:
         "The title, the strongest links and the notices."
-        return graph_answer(self, strongest_first(self)[:MAX_EDGES_PRINTED], in_full=True).text()
+        return graph_answer(self, strongest_first(self)[:MAX_EDGES_PRINTED], as_text=True).text()
 
     def _repr_html_(self) -> str:
         "The same with a picture, and so with fewer links."
@@ -1044,4 +1046,4 @@ class CausalGraph:
         if self.nodes and n_drawn <= MAX_EDGES_PICTURED:
             picture = html_picture(self.plot(), "A causal graph; its edges are listed by summary()")
         links = list(islice(distinct_links(self), EDGES_UNDER_PICTURE))
-        return graph_answer(self, links, in_full=False).html(picture)
+        return graph_answer(self, links, as_text=False).html(picture)

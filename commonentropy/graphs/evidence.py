@@ -178,7 +178,9 @@ class Explanation:
         return "\n  ".join([self.headline, *lines])
 
     def _repr_html_(self) -> str:
-        table = html_table(tests_to_print(self.tests)) if len(self.tests) else ""
+        table = ""
+        if len(self.tests):
+            table = html_table(tests_to_print(self.tests).rename(columns={"p_value": "p"}))
         rest = html_summary("", left_out(self.tests))
         return html_summary(self.headline, self.reasons) + table + rest
 

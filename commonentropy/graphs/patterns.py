@@ -106,7 +106,9 @@ LEAST_LEFT = 0.05  # of the variance
 CLEARLY = 2  # standard errors
 
 
-def agreement(table: Encoded, u: Array, v: Array, rows: Indices, held: Sequence[int]) -> float:
+def held_correlation(
+    table: Encoded, u: Array, v: Array, rows: Indices, held: Sequence[int]
+) -> float:
     "The correlation of u and v with these columns held fixed, in standard errors."
     known = [np.ones(len(rows))]
     for i in held:
@@ -145,7 +147,7 @@ def pattern_of(table: Encoded, x: int, y: int, held: Sequence[int], labels: Labe
     else:
         text, sides, values = contrast_in(table, x, y, labels)
         u, v = sides[rows], values[rows]
-    lasting = agreement(table, u, v, rows, held)
+    lasting = held_correlation(table, u, v, rows, held)
     if text and held and lasting < -CLEARLY:
         names = listed((labels(table.names[i]) for i in held), 2)
         return Pattern(f"{text}, but the reverse at equal {names}")

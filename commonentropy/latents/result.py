@@ -17,7 +17,7 @@ from ..data.codes import Encoded
 from ..data.labels import Labels
 from ..data.report import counted, listed
 from ..display.text import Html, html_summary, joined, tag
-from ..graphs.causalgraph import CausalGraph, notice_lines, observed_part, with_labels
+from ..graphs.causalgraph import CausalGraph, notice_lines, observed_part, shown_with
 from ..information import shannon
 from commonentropy.latents.profiles import (
     LONGEST_LABEL,
@@ -122,7 +122,7 @@ def plot_profiles(latents: Latents) -> Figure:
 
 def relabelled(latents: Latents, labels: Labels) -> Latents:
     "The same causes, shown with these labels."
-    return replace(latents, graph=with_labels(latents.graph, labels))
+    return replace(latents, graph=shown_with(latents.graph, labels))
 
 
 def findings_html(latents: Latents) -> Html:

@@ -17,11 +17,9 @@ from ..data.codes import Bins, Data, Encoded, Weights, encode
 from commonentropy.data.report import (
     Report,
     brief,
-    hints_and_rest,
     in_python,
     listed,
     option,
-    summary_lines,
 )
 from ..display.answer import Answer
 from ..display.text import Html
@@ -46,6 +44,7 @@ from commonentropy.sensitivity.question import (
     compared_line,
     condition_text,
     event_text,
+    note_lines,
     pose_question,
     require_stated_cut,
     rows_text,
@@ -364,13 +363,13 @@ def doubt_lines(effect: EffectEstimate) -> list[str]:
     adjusted = f"Adjusted for {listed(effect.given, 12) or 'nothing'}, in {rows_text(question)}."
     doubts = [*overlap_lines(question, fit), *few_events_lines(effect)]
     overturn = overturn_line(question, fit, effect.benchmarks)
-    return [*effect._warnings, adjusted, *doubts, overturn]
+    return [adjusted, *doubts, overturn]
 
 
 def effect_answer(effect: EffectEstimate, alone: bool = True) -> Answer:
     "The estimate in words. Unless it stands `alone`, its page has the notes and the questions."
-    question, elsewhere = effect._question, () if alone else effect._question.source.report.notes
-    hints, notes = hints_and_rest(summary_lines(n for n in effect.report if n not in elsewhere))
+    question = effect._question
+    seen, notes = note_lines(question, effect.report, alone)
     ratio = [f"The E-value is {effect.e_value:.3g}."] if effect.event else []
     details = [
         *(line.replace("inf", "infinite") for line in ratio),
@@ -378,9 +377,10 @@ def effect_answer(effect: EffectEstimate, alone: bool = True) -> Answer:
         f"{assumed_line(question)}; nothing else causes both. The data cannot check this.",
         *capped_lines(effect._fit),
     ]
-    remarks = [*hints, *doubt_lines(effect), *order_question(effect) * alone]
+    remarks = [*doubt_lines(effect), *seen, *order_question(effect) * alone]
     figures = effect_figures(effect) + choice_figures(effect)
-    return Answer(estimate_line(effect), figures, remarks, details + notes)
+    finding = " ".join([estimate_line(effect), *effect._warnings])
+    return Answer(finding, figures, remarks, details + notes)
 
 # %% ../../nbs/sensitivity/12_estimate.ipynb #5da7a0ba
 def overlap_picture(effect: EffectEstimate) -> Html:

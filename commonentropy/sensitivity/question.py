@@ -17,7 +17,17 @@ from numpy.typing import NDArray
 
 from ..data.binning import FEW_VALUES
 from ..data.codes import Bins, Encoded, code_counts, encode
-from ..data.report import Note, Report, brief, counted, listed, option
+from commonentropy.data.report import (
+    NOTES_UNFOLDED,
+    Note,
+    Report,
+    brief,
+    counted,
+    hints_and_rest,
+    listed,
+    option,
+    summary_lines,
+)
 from ..validation import Array, Indices
 from ..verdicts.link import one_or_many
 
@@ -348,6 +358,14 @@ def compared_line(question: Question) -> str:
     if question.defaults:
         line += f" We chose these; {', '.join(map(option, question.defaults))} can change that."
     return line
+
+
+def note_lines(question: Question, report: Report, alone: bool) -> tuple[list[str], list[str]]:
+    "The notes to be seen and those to fold away. Unless an answer stands `alone`, only its own."
+    own = [note for note in report if note not in question.source.report.notes]
+    others = summary_lines((note for note in report if note not in own), NOTES_UNFOLDED)
+    hints, rest = hints_and_rest(others if alone else [])
+    return [*hints, *map(str, own)], rest
 
 
 def assumed_line(question: Question) -> str:

@@ -18,11 +18,9 @@ from ..data.codes import Bins, Data, Encoded, Weights, encode
 from commonentropy.data.report import (
     Report,
     brief,
-    hints_and_rest,
     in_python,
     listed,
     option,
-    summary_lines,
 )
 from ..display.answer import Answer
 from ..files.reading import read_if_path
@@ -35,6 +33,7 @@ from commonentropy.sensitivity.question import (
     condition_text,
     event_text,
     find_level,
+    note_lines,
     percent,
     pose_question,
     require_stated_cut,
@@ -489,11 +488,13 @@ def bins_lines(effect: EffectBounds) -> list[str]:
 # %% ../../nbs/sensitivity/05_result.ipynb #baa61dbd
 def bounds_answer(effect: EffectBounds, alone: bool = True) -> Answer:
     "The bounds in words. Unless they stand `alone`, their page has the notes on the data."
-    question, (hints, notes) = effect.question, hints_and_rest(summary_lines(effect.report))
-    adjusted = f"Adjusted for {listed(question.given, 8) or 'nothing'}, in {rows_text(question)}."
+    question, (seen, notes) = effect.question, note_lines(effect.question, effect.report, alone)
+    strata = f" (strata: {len(question.strata):,})" * bool(question.given)
+    given = listed(question.given, 8) or "nothing"
+    adjusted = f"Adjusted for {given}{strata}, in {rows_text(question)}."
     beyond = ", and bits are counted beyond them" * bool(question.given)
     breakdown = [breakdown_line(effect)] if effect.max_entropy is None else []
-    remarks = [*hints * alone, adjusted, *breakdown, *lacking_lines(question), *bins_lines(effect)]
+    remarks = [adjusted, *breakdown, *seen, *lacking_lines(question), *bins_lines(effect)]
     details = [
         *limit_lines(effect),
         "The bounds let a hidden cause decide everything for the rows that it touches. Its "
@@ -503,7 +504,7 @@ def bounds_answer(effect: EffectBounds, alone: bool = True) -> Answer:
         "A small entropy means a rare or simple cause. A common yes/no confounder has about 1 bit, "
         "and then the bounds say little.",
     ]
-    return Answer(bounds_finding(effect), bounds_figures(effect), remarks, details + notes * alone)
+    return Answer(bounds_finding(effect), bounds_figures(effect), remarks, details + notes)
 
 # %% ../../nbs/sensitivity/05_result.ipynb #12ec661a
 LABEL_GAP = 0.045  # of the axis, about the height of a line of text

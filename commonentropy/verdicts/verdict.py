@@ -100,7 +100,7 @@ def explains_any_table(verdict: "Verdict") -> bool:
     return not verdict.strict and verdict.threshold + SLACK >= math.log2(fewer_states)
 
 # %% ../../nbs/verdicts/03_verdict.ipynb #ff1f8568
-FINDINGS = {
+SENTENCES = {
     "certified": "No simple hidden cause can explain the link between {}. It takes a complex one, "
     "or an influence of one column on the other.",
     "causal": "No simple hidden cause was found that explains the link between {}, though the "
@@ -137,7 +137,7 @@ def verdict_findings(verdicts: Iterable["Verdict"]) -> list[str]:
     for verdict in verdicts:
         x, y = brief(verdict.table.x_name), brief(verdict.table.y_name)
         pairs[case_of(verdict)].append(pair_text(x, y, verdict.given))
-    return [text.format(pairs_text(pairs[case])) for case, text in FINDINGS.items() if pairs[case]]
+    return [text.format(pairs_text(pairs[case])) for case, text in SENTENCES.items() if pairs[case]]
 
 # %% ../../nbs/verdicts/03_verdict.ipynb #4389f260
 def least_text(verdict: "Verdict") -> str:
@@ -152,7 +152,9 @@ def verdict_figures(verdict: "Verdict") -> list[tuple[str, str]]:
     "The three sizes of a hidden cause."
     is_sample = verdict.n_samples is not None and verdict.lower > SLACK
     sure = f", with {100 * verdict.confidence:g}% confidence" * is_sample
-    found = "none" if math.isinf(verdict.entropy) else size_text(verdict, verdict.entropy)
+    found = "No run of the search found one."
+    if math.isfinite(verdict.entropy):
+        found = size_text(verdict, verdict.entropy)
     if verdict.margin > SLACK and verdict.entropy > verdict.threshold:
         found += f", of which {bits(verdict.margin)} may be noise"
     basis = verdict.basis.replace("max_entropy", option("max_entropy").rstrip("="))

@@ -34,8 +34,8 @@ from commonentropy.graphs.causalgraph import (
     pattern_between,
     present_columns,
     save_edges,
+    shown_with,
     title_of,
-    with_labels,
 )
 from ..graphs.evidence import trust_text
 from ..graphs.formats import save_if_asked
@@ -220,7 +220,7 @@ def show_answers(view: GraphWidget, pair: PairAnswers, job: Job) -> None:
         view.inspector = inspector_html(view)
 
 
-def ask(view: GraphWidget, asked: Asked | None) -> None:
+def put_question(view: GraphWidget, asked: Asked | None) -> None:
     "Start on the answers to a question, in place of any others."
     if view.answering is not None:
         view.answering.stop()
@@ -239,7 +239,9 @@ def select(view: GraphWidget, *nodes: int) -> None:
     names = tuple(view.graph.nodes[node] for node in nodes)
     view.selected, view.awaits_second = list(nodes), len(nodes) == 1
     earlier = [asked for asked in view.asked if asked[:2] == names]
-    ask(view, None if len(names) != 2 else earlier[-1] if earlier else Asked(names[0], names[1]))
+    put_question(
+        view, None if len(names) != 2 else earlier[-1] if earlier else Asked(names[0], names[1])
+    )
 
 
 def click_node(view: GraphWidget, node: int) -> None:
@@ -263,7 +265,7 @@ def choose_level(view: GraphWidget, role: str, level: int) -> None:
         and new != chosen[role]
     ):
         chosen |= {"treated": effect.control, "control": effect.treated}
-    ask(view, Asked(pair.a, pair.b, chosen | {role: new}))
+    put_question(view, Asked(pair.a, pair.b, chosen | {role: new}))
 
 # %% ../../nbs/widgets/07_graph.ipynb #e5f71dfe
 def forget(view: GraphWidget, number: int) -> None:
@@ -284,7 +286,7 @@ def labels_with(view: GraphWidget, renamed: dict[Hashable, str]) -> Labels:
 
 
 def labelled(view: GraphWidget, graph: CausalGraph) -> CausalGraph:
-    return with_labels(graph, view.labels) if view.labels.changed else graph
+    return shown_with(graph, view.labels) if view.labels.changed else graph
 
 
 def adopt(view: GraphWidget, said: Statements) -> None:
@@ -485,7 +487,7 @@ def start_seeking(view: GraphWidget) -> None:
 
 # %% ../../nbs/widgets/07_graph.ipynb #41d9f904
 def entropy_moved(view: GraphWidget) -> None:
-    ask(view, view.asked[-1] if view.pair is not None else None)
+    put_question(view, view.asked[-1] if view.pair is not None else None)
     start_bounding(view)
 
 
@@ -556,10 +558,9 @@ def pair_html(view: GraphWidget, editor: Editor, a: int, b: int) -> list[object]
     graph, labels = view.graph, view.graph._labels
     x, y = graph.nodes[a], graph.nodes[b]
     kind, links = graph.kind(x, y), [link for link in graph.links if {link.a, link.b} == {a, b}]
-    pattern = "".join(pattern_between(graph, *link[:2]).text for link in links)
     trust = labels.in_text("".join(trust_text(edge_trust(graph, link)) for link in links))
     parts: list[object] = [tag("h4", f"{labels(x)} {kind or 'and'} {labels(y)}")]
-    parts.append(tag("p", pattern if links else "No edge."))
+    parts.append(tag("p", pattern_between(graph, a, b).text if links else "No edge."))
     if view.request is not None:
         parts.append(tag("div", labels.in_text(view.answers)))
     parts += [tag("h4", "Correct the edge"), paragraphs([trust])]

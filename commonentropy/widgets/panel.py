@@ -252,7 +252,7 @@ class View:
         self.figure: Figure | None = None
         self.image = widgets.Image(layout={"max_width": "100%", "align_self": "flex-start"})
         self.text = widgets.HTML().add_class("jp-RenderedHTMLCommon")
-        self.widget = widgets.VBox([self.image.add_class("ce-figure"), self.text])
+        self.image.add_class("ce-figure")
         self.show(lambda: None)
 
     def show(self, draw: Callable[[], object]) -> None:
@@ -379,9 +379,14 @@ class Panel:
             for control in self.form.controls.values():
                 control.widget.observe(self.control_moved, "value")
         heading = widgets.HTML(tag("b", text_html(title)))
-        above = [heading, self.form.widget, *([] if live else [self.run_bar.widget])]
-        below = [self.status.news, self.status.problem, self.view.widget, self.save_bar.widget]
-        self.title, self.widget = title, widgets.VBox(above + below).add_class("ce-panel")
+        form, figure, status = (
+            self.form.widget,
+            self.view.image,
+            [self.status.news, self.status.problem],
+        )
+        above = [figure, form, *status] if live else [form, self.run_bar.widget, *status, figure]
+        parts = [heading, *above, self.view.text, self.save_bar.widget]
+        self.title, self.widget = title, widgets.VBox(parts).add_class("ce-panel")
 
     def refresh(self, job: Job) -> None:
         "Compute and show the result for the current settings."
