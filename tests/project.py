@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import nbformat
 
@@ -37,6 +38,9 @@ def names_in(notebook):
 
 def file_content(view, name):
     "The bytes of one of a widget's downloads."
-    from commonentropy.widgets.graph import file_writers, written_by
-
-    return written_by(file_writers(view)[name], name)
+    view.wait()
+    with patch.object(view, "send") as send:
+        view.act("download", name)
+        view.wait()
+    assert view.problem == ""
+    return send.call_args.args[1][0]

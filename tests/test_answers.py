@@ -224,11 +224,7 @@ def test_the_report_opens_with_findings_and_has_every_effect_that_was_asked(surv
     needs = r"needs\s+(at least [\d.]+ bits)"  # one pair, one number
     (on_screen,) = re.findall(needs, text_of(view.inspector))
     rows = [text_of(row) for row in re.findall("<tr>.*?</tr>", page)]
-    (row,) = (
-        row
-        for row in rows
-        if "'films: Brazil' and 'say: Brazil'" in row or "'say: Brazil' and 'films: Brazil'" in row
-    )
+    (row,) = (row for row in rows if re.search(r"\w: Brazil and \w+: Brazil", row))
     assert on_screen in row
 
 

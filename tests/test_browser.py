@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
-from lab import find_browser, open_lab, until
+from lab import GraphPage, find_browser, open_lab, until
 from playwright.sync_api import expect
 
 import commonentropy as ce
@@ -109,6 +109,19 @@ def test_from_an_upload_to_the_report(lab, tmp_path):
         assert saved.kind(rain, price) == "-->" and saved.knowledge.roots == (rain,)
         picture = ElementTree.fromstring(graph.download("Picture as shown (SVG)"))
         assert {rain, price} <= set(picture.itertext())
+        assert "70.0 points" in report.partition("How large")[0]
+
+        (kept := tmp_path / "garden.workbench").write_bytes(
+            GraphPage(page.locator("body")).download("Save the workbench")
+        )
+        page.get_by_label("Dataset", exact=True).select_option(label="ADULT")
+        expect(graph.part("toolbar")).to_contain_text("32,561 rows")
+        with page.expect_file_chooser() as chooser:
+            page.locator(".widget-upload").click()
+        chooser.value.set_files(kept)
+        expect(graph.item(f"{rain} --> {price}")).to_be_attached()
+        expect(graph.part("said")).to_contain_text(f"{rain}: root")
+        expect(graph.part("stale")).to_have_count(0)
 
 
 GARDEN = """
@@ -137,6 +150,20 @@ def test_dragging_zooming_sliding_and_saving(lab):
         width = graph.item("wet").bounding_box()["width"]
         graph.button("Zoom in").click()
         assert graph.item("wet").bounding_box()["width"] > 1.2 * width
+
+        graph.button("Full window").click()
+        assert graph.root.bounding_box()["width"] == lab.page.viewport_size["width"]
+        graph.root.get_by_label("Focus", exact=True).select_option(label="slippery")
+        expect(graph.root.locator(".ce-node:visible")).to_have_count(2)
+        graph.root.get_by_label("Label", exact=True).fill("<b>icy</b>")
+        lab.page.keyboard.press("Enter")
+        expect(graph.item("slippery").locator("text").first).to_have_text("<b>icy</b>")
+        graph.root.get_by_label("Focus", exact=True).select_option(label="all columns")
+        expect(graph.root.locator(".ce-node:visible")).to_have_count(5)
+        graph.item("season").press("Escape")
+        expect(graph.button("Full window")).to_be_visible()
+        graph.item("season").click()
+        graph.item("wet").click()
 
         graph.root.get_by_label("Hidden cause", exact=True).fill("1")
         expect(graph.part("sliders")).to_contain_text("0 of 5 edges; others faded")

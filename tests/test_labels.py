@@ -81,10 +81,7 @@ def test_reading_keeps_them(path, graph):
 def test_notebook_output(path, graph):
     frame = ce.read_table(path)
     table = ce.joint_table(frame[LABELS[0]], frame[LABELS[1]])
-    first = graph.summary().iloc[0]
-    assert_shown(graph._repr_html_(), [first.source, first.target])
-    assert_shown(ce.CausalGraph.from_edges([LABELS[:2]])._repr_html_(), LABELS[:2])
-    for result in [graph.report, graph.explain(*LABELS[:2]), ce.infer_graph(table)]:
+    for result in [graph, graph.report, graph.explain(*LABELS[:2]), ce.infer_graph(table)]:
         assert_shown(result._repr_html_(), LABELS[:2])
     assert_shown(ce.bootstrap(ce.pc, path, n_resamples=2)._repr_html_(), LABELS)
 

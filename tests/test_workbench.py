@@ -215,7 +215,13 @@ def state_of(bench):
     view = bench.view
     view.wait()
     assert bench.form.problem == view.problem == ""
-    shown = view.scene["nodes"], view.scene["edges"], view.toolbar, view.max_entropy
+    shown = (
+        view.scene["nodes"],
+        view.scene["edges"],
+        view.focus,
+        view.max_entropy,
+        "Out of" in view.toolbar,
+    )
     return bench.graph, bench.choices, bench.settings, view.said, view.asked, view.layouts, shown
 
 

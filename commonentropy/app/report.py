@@ -13,6 +13,7 @@ from itertools import islice
 import pandas as pd
 
 from .analysis import Analysis
+from ..data.labels import Labels
 from ..data.report import NO_NOTES, brief, counted, hints_and_rest, listed
 from ..display.answer import Answer
 from ..display.text import Html, collapsible, html_table, joined, static_text, tag
@@ -36,7 +37,7 @@ from commonentropy.sensitivity.estimate import (
     interval_text,
     overlap_picture,
 )
-from ..sensitivity.question import event_text, rows_text
+from ..sensitivity.question import rows_text
 from ..sensitivity.result import EffectBounds, bounds_answer
 from commonentropy.verdicts.verdict import (
     Verdict,
@@ -150,24 +151,26 @@ def links_section(analysis: Analysis) -> Html:
     return joined([titled_table("Direct links, the strongest first", rows), bullets(key + words)])
 
 # %% ../../nbs/app/02_report.ipynb #eabab888
-def effect_row(effect: EffectEstimate) -> dict[str, str]:
+def effect_row(effect: EffectEstimate, labels: Labels) -> dict[str, str]:
     question = effect._question
-    event = f" = {event_text(question)}" * bool(effect.event)
+    event = f" = {' or '.join(map(str, effect.event))}" * bool(effect.event)
     return {
-        "treatment": brief(question.treatment),
-        "compared": f"{brief(effect.treated)} with {brief(effect.control)}",
-        "outcome": brief(question.outcome) + event + ", among the treated" * effect._fit.on_treated,
+        "treatment": labels(question.treatment),
+        "compared": f"{effect.treated} with {effect.control}",
+        "outcome": labels(question.outcome)
+        + event
+        + ", among the treated" * effect._fit.on_treated,
         "difference": difference_text(effect, effect.estimate) + interval_text(effect),
-        "adjusted for": listed(effect.given, len(effect.given)) or "nothing",
+        "adjusted for": ", ".join(map(labels, effect.given)) or "nothing",
         "from": rows_text(question),
     }
 
 
-def effects_section(effects: Sequence[Effect]) -> Html:
+def effects_section(effects: Sequence[Effect], labels: Labels) -> Html:
     "The estimates, and for each a picture of the hidden causes that could explain it away."
     from commonentropy.display.drawing import html_picture
 
-    rows = [effect_row(effect) for effect in effects if isinstance(effect, EffectEstimate)]
+    rows = [effect_row(effect, labels) for effect in effects if isinstance(effect, EffectEstimate)]
     parts = [titled_table("Estimated effects", pd.DataFrame(rows))] if rows else []
     for effect in effects:
         parts.append(answer_of(effect).html(start_open=True))
@@ -187,26 +190,27 @@ SHORT_FINDINGS = {
 }
 
 
-def verdict_row(verdict: Verdict) -> dict[str, str]:
+def verdict_row(verdict: Verdict, labels: Labels) -> dict[str, str]:
     return {
-        "link": f"{brief(verdict.table.x_name)} and {brief(verdict.table.y_name)}",
-        "held fixed": listed(verdict.given, len(verdict.given)) or "nothing",
+        "link": f"{labels(verdict.table.x_name)} and {labels(verdict.table.y_name)}",
+        "held fixed": ", ".join(map(labels, verdict.given)) or "nothing",
         "could a simple cause explain it?": SHORT_FINDINGS[case_of(verdict)],
         "any hidden cause needs": least_text(verdict),
         "a simple one has": limit_text(verdict),
     }
 
 
-def verdicts_section(verdicts: Sequence[Verdict]) -> Html:
+def verdicts_section(verdicts: Sequence[Verdict], labels: Labels) -> Html:
     "The table of verdicts, each of which unfolds to the whole."
     about = (
         "A link may come from a cause that was not recorded, or was not held fixed. The more bits "
         "such a cause would need, the harder it is to believe: a yes/no cause has at most 1 bit."
     )
-    rows = pd.DataFrame(map(verdict_row, verdicts))
+    rows = pd.DataFrame([verdict_row(verdict, labels) for verdict in verdicts])
     answers = (verdict_answer(verdict).html(start_open=True) for verdict in verdicts)
     table = titled_table("Hidden causes of single links", rows)
-    return joined([tag("p", about), table, collapsible("Each of these in full", *answers)])
+    parts = [tag("p", about), table, collapsible("Each of these in full", *answers)]
+    return joined(parts if verdicts else [])
 
 # %% ../../nbs/app/02_report.ipynb #96296272
 def assumptions(analysis: Analysis, judged: bool) -> list[str]:
@@ -288,17 +292,15 @@ def report_page(
     "The whole analysis as one HTML page."
     from commonentropy.display.drawing import html_picture
 
-    graph, in_labels = analysis.graph, analysis.graph._labels.in_text
+    graph, labels = analysis.graph, analysis.graph._labels
     picture = html_picture(analysis.plot(min_strength, focus), "The links that are listed below")
     findings = findings_section(graph, focus, verdicts, effects, latents)
     sections = {
-        "Findings": joined([in_labels(findings), picture]),
-        "How large is the effect?": in_labels(effects_section(effects)),
+        "Findings": joined([labels.in_text(findings), picture]),
+        "How large is the effect?": labels.in_text(effects_section(effects, labels)),
         "Which hidden causes fit?": "" if latents is None else findings_html(latents),
-        "Could a hidden cause explain it?": in_labels(verdicts_section(verdicts))
-        if verdicts
-        else "",
-        "What is linked?": in_labels(links_section(analysis)),
+        "Could a hidden cause explain it?": labels.in_text(verdicts_section(verdicts, labels)),
+        "What is linked?": labels.in_text(links_section(analysis)),
         "What is assumed": bullets(assumptions(analysis, bool(verdicts))),
         "How the data were read": data_section(analysis),
         "Settings": settings_section(analysis, code),

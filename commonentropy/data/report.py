@@ -18,7 +18,7 @@ from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
-from ..display.text import html_summary
+from ..display.answer import Answer
 from ..validation import nearest
 
 # %% ../../nbs/data/01_report.ipynb #acc6d24c
@@ -107,6 +107,7 @@ def respelled(text: str) -> str:
         return found[0]
 
     text = re.sub(r", or use pd\.to_numeric.*|; see \.untestable", "", text)
+    text = re.sub(r" pass (?=\w+=)", " choose ", text)
     return ARGUMENT.sub(spelled, re.sub(r"(?<= )ce\.(\w+)", lambda found: option(found[1]), text))
 
 # %% ../../nbs/data/01_report.ipynb #6c487bf9
@@ -234,15 +235,14 @@ class Report:
     def __len__(self) -> int:
         return len(self.notes)
 
-    def _lines(self) -> list[str]:
-        lines = summary_lines(self.notes, NOTES_UNFOLDED) or [NO_NOTES]
-        return lines + ["Every note is in report.to_frame()."] * (len(lines) < len(self))
-
     def __repr__(self) -> str:
-        return "\n  ".join(["Report on the data", *self._lines()])
+        lines = summary_lines(self.notes, NOTES_UNFOLDED) or [NO_NOTES]
+        rest = ["Every note is in report.to_frame()."] * (len(lines) < len(self))
+        return Answer("Report on the data", (), lines, rest).text()
 
     def _repr_html_(self) -> str:
-        return html_summary("Report on the data", self._lines())
+        lines, every = summary_lines(self.notes, NOTES_UNFOLDED) or [NO_NOTES], [*map(str, self)]
+        return Answer("Report on the data", (), lines, every * (len(lines) < len(self))).html()
 
 # %% ../../nbs/data/01_report.ipynb #5027f2b9
 def attach_notes(frame: pd.DataFrame, notes: Iterable[Note]) -> pd.DataFrame:

@@ -160,7 +160,10 @@ def draw_sensitivity(
     from commonentropy.display.plots import axes, colour, label
 
     ax, red = axes(ax, size=(6.8, 4.4)), colour("threshold")
-    bits = np.linspace(0.001, 1, 300) ** 2 * 1.6 * max([COIN_BITS, *points.bits])
+    most_bits = 1.6 * max([COIN_BITS, *points.bits])
+    while question.event and most_bits < 1 and shift_needed(fit, most_bits, fit.estimate) > 1:
+        most_bits *= 4  # or the line would lie above the picture
+    bits = np.linspace(0.001, 1, 300) ** 2 * most_bits
     vanishing = shift_needed(fit, bits, fit.estimate)
     top = max([2.2 * vanishing[-1], *1.15 * points["shift"]]) or 1
     ax.plot(bits, vanishing, color=red, label="the effect could vanish")

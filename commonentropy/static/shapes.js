@@ -50,6 +50,7 @@ export function drawNode(node, ownPast) {
 }
 
 export function drawEdge(edge) {
+  const sign = svgTag("tspan", { class: edge.sign === "+" ? "ce-plus" : "ce-minus" }, edge.sign);
   const element = clickable(
     `ce-edge ${edge.styles} ${isOwnPast(edge) ? "own" : ""}`,
     edge.name,
@@ -58,7 +59,7 @@ export function drawEdge(edge) {
     svgTag("path", { class: "ce-line", "stroke-width": 1.2 * edge.width }),
     svgTag("path", { class: "ce-head" }),
     svgTag("path", { class: "ce-circle" }),
-    svgTag("text", { class: "ce-lag" }, `${edge.lag ? `lag ${edge.lag}` : ""} ${edge.sign}`.trim()),
+    svgTag("text", { class: "ce-lag" }, edge.lag ? `lag ${edge.lag} ` : "", sign),
   );
   return { ...edge, element };
 }

@@ -6,11 +6,16 @@
 __all__ = []
 
 # %% ../../nbs/widgets/03_canvas.ipynb #f8287b4f
-from collections.abc import Hashable, Mapping
+import math
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 from unicodedata import east_asian_width
 
+import networkx as nx
 import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from ..data.codes import column_and_lag
 from ..display.drawing import layout_for, wrapped
@@ -31,6 +36,7 @@ from commonentropy.graphs.causalgraph import (
     present_columns,
 )
 from ..graphs.evidence import line_width
+from ..validation import Array, NodePair
 
 # %% ../../nbs/widgets/03_canvas.ipynb #915d8554
 Point = tuple[float, float]
@@ -67,6 +73,26 @@ def with_new_nodes(places: Mapping[Hashable, Point], graph: CausalGraph) -> dict
         across += width
     return placed
 
+# %% ../../nbs/widgets/03_canvas.ipynb #3e25572c
+MOST_SHRINKAGE = 2.0  # of a layered layout, whose text is then 6.5 pixels high
+
+
+def compact_centres(sizes: Array, pairs: Sequence[NodePair]) -> Array:
+    "A cell of a grid for each box, near those that it is linked to."
+    network: nx.Graph[int] = nx.Graph(pairs)
+    network.add_nodes_from(range(len(sizes)))
+    steps = nx.floyd_warshall_numpy(network, range(len(sizes)))
+    steps[np.isinf(steps)] = steps[np.isfinite(steps)].max() + 1  # between unconnected parts
+    spread = nx.kamada_kawai_layout(network, dist=pd.DataFrame(steps).to_dict())
+    wanted = pd.DataFrame([spread[node] for node in range(len(sizes))]).rank(pct=True).to_numpy()
+
+    cell = sizes.max(axis=0)
+    n_across = math.ceil(math.sqrt(len(sizes) * (ROOM[0] / cell[0]) / (ROOM[1] / cell[1])))
+    n_down = math.ceil(len(sizes) / n_across)
+    grid = np.array([(x + y % 2 / 2, y) for y in range(n_down) for x in range(n_across)])
+    _, cells = linear_sum_assignment(cdist(wanted * (n_across, n_down), grid + 0.5, "sqeuclidean"))
+    return np.asarray(grid[cells] * cell)
+
 # %% ../../nbs/widgets/03_canvas.ipynb #4f0a1537
 def starting_places(
     graph: CausalGraph, min_strength: float, focus: int | None = None
@@ -79,9 +105,12 @@ def starting_places(
     box |= {node: box[column] for node, (column, _) in graph._past.items() if column in box}
     edges = [(box[a], box[b], kind) for a, b, kind, _, _ in drawn if box[a] != box[b]]
     sizes = np.array([room_for(graph._labels(name)) for name in names])
-    layout = layout_for(sizes + (LAG_MARGIN if graph.lagged else 0), edges, ROOM)
+    sizes += LAG_MARGIN if graph.lagged else 0
+    layout = layout_for(sizes, edges, ROOM)
     filled = np.divide(layout.extent, ROOM)
     centres = layout.centres * np.minimum(max(*filled, 1) / filled, MOST_STRETCH)
+    if max(filled) > MOST_SHRINKAGE:
+        centres = compact_centres(sizes, [edge[:2] for edge in edges])
     places = {name: (x, y) for name, (x, y) in zip(names, centres.tolist(), strict=True)}
     return with_new_nodes(places, graph)
 

@@ -198,6 +198,8 @@ def written_by(write: Callable[[Path], object], name: str) -> bytes:
 
 
 def download(view: GraphWidget, name: str) -> None:
+    if view.search is not None:
+        raise ValueError("Wait for the search to end, or stop it.")
     write, send = file_writers(view)[name], lambda content: view.send({"name": name}, [content])
     start_search(view, f"Writing {name}…", lambda _: written_by(write, name), send)
 
@@ -560,7 +562,7 @@ def pair_html(view: GraphWidget, editor: Editor, a: int, b: int) -> list[object]
     kind, links = graph.kind(x, y), [link for link in graph.links if {link.a, link.b} == {a, b}]
     trust = labels.in_text("".join(trust_text(edge_trust(graph, link)) for link in links))
     parts: list[object] = [tag("h4", f"{labels(x)} {kind or 'and'} {labels(y)}")]
-    parts.append(tag("p", pattern_between(graph, a, b).text if links else "No edge."))
+    parts.append(tag("p", pattern_between(graph, a, b).text if links else NO_LINK))
     if view.request is not None:
         parts.append(tag("div", labels.in_text(view.answers)))
     parts += [tag("h4", "Correct the edge"), paragraphs([trust])]
@@ -599,6 +601,7 @@ CLICKS_HELP = (
     "Click an edge, or two columns, to question it. Click one column to place or rename it. "
     "Drag a column or the background, and zoom with Ctrl and the wheel."
 )
+NO_LINK = "No edge: other columns account for any dependence, or it is too weak to see."
 PLACES_HELP = "Nothing causes a root, a sink causes nothing, and nothing causes an earlier tier."
 KNOWLEDGE_COMMENT = "# Add knowledge=knowledge to the call that learned the graph."
 PICTURE_KEY = [

@@ -376,6 +376,8 @@ class Panel:
         self.moving = False
         self.save_bar.button.on_click(self.save_pressed)
         if live:
+            self.view.image.layout.max_height = "52vh"  # which leaves the controls in view
+            self.view.image.layout.object_fit = "contain"
             for control in self.form.controls.values():
                 control.widget.observe(self.control_moved, "value")
         heading = widgets.HTML(tag("b", text_html(title)))
