@@ -369,6 +369,10 @@ def set_all_uses(bench: Workbench, use: str) -> None:
             bench.choices.uses[name] = use
 
 
+def set_reading(bench: Workbench, name: str, value: object) -> None:
+    bench.choices.reading[name] = () if value == [] else value  # JSON has no tuples
+
+
 def set_bins(bench: Workbench, column: int, rule: object) -> None:
     bench.choices.bins[column_name(bench, column)] = rule
 
@@ -406,7 +410,7 @@ def form_actions(bench: Workbench) -> dict[str, Callable[..., object]]:
         "bins": partial(set_bins, bench),
         "cuts": partial(set_cuts, bench),
         "missing": partial(toggle_missing, bench),
-        "reading": lambda name, value: bench.choices.reading.update({name: value}),
+        "reading": partial(set_reading, bench),
         "sheet": lambda name: bench.choices.reading.update(sheet=name.strip() or None),
         "lags": lambda lags: setattr(bench.choices, "lags", lags),
         "typed": lambda text: setattr(bench.choices, "typed", text),
@@ -511,6 +515,7 @@ READING_MENUS: dict[str, dict[Any, object]] = {
     "header_rows": automatic_or(range(4)),
     "footer_rows": automatic_or(range(11)),
     "ragged": {None: "refuse", "pad": "pad", "skip": "skip"},
+    "missing": {None: "automatic", (): "only blanks"},
     "quote": {None: "automatic", "": "none"},
     **dict.fromkeys(
         ["index", "dayfirst", "merge_case"], {None: "automatic", True: "yes", False: "no"}

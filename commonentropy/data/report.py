@@ -201,7 +201,7 @@ def summary_lines(notes: Iterable[Note], most: int = 1) -> list[str]:
 
 def hints_and_rest(lines: Sequence[str]) -> tuple[list[str], list[str]]:
     "The notices that a reader must see before trusting a result, and those that can fold away."
-    hints = [line for line in lines if line.lower().startswith(("hint:", "dummies:"))]
+    hints = [line for line in lines if line.startswith("hint:")]
     return hints, [line for line in lines if line not in hints]
 
 # %% ../../nbs/data/01_report.ipynb #713b60f9

@@ -102,7 +102,7 @@ def contrast_in(table: Encoded, x: int, y: int, labels: Labels) -> tuple[str, Ar
 # %% ../../nbs/graphs/08_patterns.ipynb #b2e55459
 ROWS_TO_CHECK = 4000
 LEVELS_HELD = 32  # the commonest of a column; the rest count as one
-LEAST_LEFT = 0.05  # of the variance
+LEAST_LEFT = 0.1  # of the variance: the usual limit of 10 on its inflation
 CLEARLY = 2  # standard errors
 
 

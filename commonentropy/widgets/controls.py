@@ -76,13 +76,13 @@ def caption_of(name: str) -> str:
 
 def as_control(name: str, value: object = ...) -> str:
     "An option as the reader of a page of controls finds it."
-    if name in TYPED_ONLY or value == []:
+    if name in TYPED_ONLY:
         return f"“{as_argument(name, value)}” under Reading, others"
     if name in OTHER_CONTROLS or value is ...:
         return OTHER_CONTROLS.get(name, f"“{caption_of(name)}”")
     if isinstance(value, Mapping):
         return " and ".join(f"{as_control(name, v)} for {listed([k])}" for k, v in value.items())
-    text = {"True": "yes", "False": "no", "": "none"}.get(str(value))
+    text = {"True": "yes", "False": "no", "": "none", "[]": "only blanks"}.get(str(value))
     values = value if isinstance(value, list | tuple) else [value]
     return f"the setting “{caption_of(name)}: {text or listed(values, len(values))}”"
 
