@@ -16,8 +16,10 @@ from project import file_content
 
 import commonentropy as ce
 from commonentropy.graphs.dags import GARDEN, sample_of
+from commonentropy.widgets.downloads import file_writers
 from commonentropy.widgets.editing import about
-from commonentropy.widgets.graph import GraphWidget, Learned, file_writers
+from commonentropy.widgets.graph import open_widget
+from commonentropy.widgets.state import Learned
 
 SAMPLE = sample_of(GARDEN, 3000)
 SEASON, RAIN, SPRINKLER, WET, SLIPPERY = range(5)
@@ -147,7 +149,7 @@ def test_stop_keeps_the_graph_and_a_failed_search_says_why(graph):
         go_on.wait()
         return Learned(ce.CausalGraph.from_edges([("a", "b")]))
 
-    view = GraphWidget(Learned(graph), learner)
+    view = open_widget(Learned(graph), learner)
     view.act("learn")
     view.act("stop")
     go_on.set()
@@ -190,7 +192,7 @@ def test_a_stopped_search_does_not_disturb_the_next(graph):
         gates[len(knowledge.roots)].wait()
         return Learned(ce.CausalGraph.from_edges([("roots", len(knowledge.roots))]))
 
-    view = GraphWidget(Learned(graph), learner)
+    view = open_widget(Learned(graph), learner)
     for call in ["learn"], ["stop"], ["place", SEASON, "root"]:
         view.act(*call)
     gates[0].set()
@@ -265,7 +267,7 @@ def test_an_answer_shows_at_once_and_the_next_question_outlasts_the_search(graph
         go_on.wait()
         return Learned(ce.pc(SAMPLE.assign(rain=0), knowledge=knowledge))  # rain loses its links
 
-    view = GraphWidget(Learned(graph), learner)
+    view = open_widget(Learned(graph), learner)
     view.act("ask")
     answer(view, rain="after", sprinkler="before")
     assert dark_edges(view) == {"wet --> rain", "sprinkler --> wet"}

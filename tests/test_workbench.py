@@ -248,10 +248,10 @@ def test_a_saved_workbench_opens_as_it_was_without_its_file(tmp_path, source):
         bench.form.act("open", "mine", workbench.frame_dataset(GARDEN))
     else:
         bench.path.value = str(table)
+    table.unlink()
     worked_on(bench).save(saved := tmp_path / "work.workbench")
     with pytest.raises(ValueError, match="exists already"):
         bench.save(saved)
-    table.unlink()
     again = Workbench(saved)
     assert state_of(again) == state_of(bench) and "Out of date" not in again.view.toolbar
     assert "among the treated" in file_content(again.view, "report.html").decode()

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
@@ -74,19 +74,12 @@ from commonentropy.widgets.controls import (
     text_box,
 )
 from ..widgets.editing import about
-from ..widgets.graph import GraphWidget as GraphWidget  # for `CausalGraph.widget`
-from commonentropy.widgets.graph import (
-    Learned,
-    adopt,
-    display_with_still,
-    edit,
-    put_on_screen,
-    renew_stills,
-    select,
-    stop_learning,
-)
+from ..widgets.graph import adopt, edit, open_widget, put_on_screen, stop_learning
 from ..widgets.inspector import level_order
 from ..widgets.questions import Statements
+from ..widgets.selecting import select
+from ..widgets.state import GraphWidget as GraphWidget  # for `CausalGraph.widget`
+from ..widgets.state import Learned, display_with_still, renew_stills
 
 # %% auto #0
 __all__ = ['Workbench']
@@ -114,12 +107,12 @@ def graph_widget(
 ) -> GraphWidget:
     "The widget of a graph, which can learn it again if the graph still has its data."
     if table is None or learn_again is None:
-        return GraphWidget(Learned(graph))
+        return open_widget(Learned(graph))
 
     def learner(knowledge: Knowledge, progress: Callable[[int, int], None]) -> Learned:
         return with_report(Analysis(table, learn_again(knowledge=knowledge, progress=progress)), "")
 
-    return GraphWidget(with_report(Analysis(table, graph), ""), learner)
+    return open_widget(with_report(Analysis(table, graph), ""), learner)
 
 # %% ../../nbs/app/04_workbench.ipynb #3f35deae
 @dataclass(frozen=True)
@@ -289,16 +282,16 @@ def kept_works(bench: Workbench) -> Iterator[KeptWork]:
 def resume(bench: Workbench, work: KeptWork) -> None:
     "Add a table with its stored work, and choose it."
     view, here = bench.view, (bench.shelf | {bench.chosen: work_on(bench)}).get(work.name)
-    nothing_to_lose = here is None or here.said in (Statements(), work.said)
+    nothing_to_lose = here is None or (
+        here.said in (Statements(), work.said)
+        and here.choices in (Choices(), work.choices)
+        and here.asked in ([], work.asked)
+    )
     name = work.name if work.name in BUILT_IN and nothing_to_lose else free_name(bench, work.name)
     bench.datasets[name] = work.dataset
     open_dataset(bench, name)
-    bench.choices, bench.settings, view.said = (
-        work.choices,
-        bench.settings | work.settings,
-        work.said,
-    )
-    view.asked, view.renamed = work.asked, work.look["renamed"]
+    bench.choices, bench.settings = work.choices, bench.settings | work.settings
+    view.said, view.asked, view.renamed = work.said, work.asked, work.look["renamed"]
     with suppress(ValueError):  # the form will say what is wrong, when this table is chosen
         update(bench)
     with view.lock:
@@ -337,7 +330,7 @@ def file_pickers(bench: Workbench) -> tuple[widgets.FileUpload, widgets.Text]:
 
     def typed(_: object) -> None:
         if name := path.value.strip().strip('"'):  # Windows copies a path with its quotes
-            content = partial(read_source, name, MAX_BYTES)
+            content = cache(partial(read_source, name, MAX_BYTES))  # the file may be gone later
             bench.form.act("open", name, Dataset(partial(read_table, name), name, content))
 
     upload.observe(uploaded, "value")
@@ -662,7 +655,7 @@ class Workbench:
         self.read_with: Options = {}
         self.values: list[list[object]] = []  # of each column, on offer as missing
         self.table: Encoded | None = None
-        self.view = GraphWidget(n_tiers=check_integer("n_tiers", n_tiers, 0, 20))
+        self.view = open_widget(n_tiers=check_integer("n_tiers", n_tiers, 0, 20))
         self.blank = copy.deepcopy(work_on(self))
         self.shelf: dict[str, SimpleNamespace] = {}  # the work on the other tables
         self.opened: dict[tuple[str, int | None], str] = {}  # by a file's name and content

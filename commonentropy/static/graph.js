@@ -1,5 +1,5 @@
 // The widget of `GraphWidget`: the page that holds the canvas, the sliders and Python's HTML.
-// Explained in nbs/widgets/07_graph.ipynb.
+// Explained in nbs/widgets/09_page.ipynb.
 
 import { makeCanvas } from "./canvas.js";
 import { sendCalls, showHtml } from "./controls.js";

@@ -1,5 +1,5 @@
 // Hand a file to the reader, and write the canvas as an SVG file.
-// Explained in nbs/widgets/07_graph.ipynb.
+// Explained in nbs/widgets/09_page.ipynb.
 
 import { LINE_HEIGHT, ruler, svgTag } from "./shapes.js";
 import { BORDER } from "./view.js";

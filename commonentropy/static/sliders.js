@@ -1,5 +1,5 @@
 // The sliders for strength and for the entropy of a hidden cause.
-// Explained in nbs/widgets/07_graph.ipynb.
+// Explained in nbs/widgets/09_page.ipynb.
 
 import { isWeak } from "./shapes.js";
 
