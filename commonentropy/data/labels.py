@@ -20,6 +20,7 @@ __all__ = []
 
 # %% ../../nbs/data/13_labels.ipynb #f0282f91
 SHORTEST_STEM = 20  # letters; to drop fewer saves too little
+READABLE_NAME = 35  # letters, which make two lines in a box
 STEM_ENDS = {r"[\[(:?.|/_：？]+\s*|\s[-–]\s+": 2, r"\s+": 3}  # with the names that must share it
 
 
@@ -36,7 +37,8 @@ def stems_of(names: Collection[str]) -> dict[str, str]:
         for name, own in starts.items():
             shared = [s for s in own if counts[s] >= fewest and SHORTEST_STEM <= len(s) < len(name)]
             stems |= {name: shared[-1]} if shared else {}
-    return stems
+    too_long = {stem for name, stem in stems.items() if len(name) > READABLE_NAME}
+    return {name: stem for name, stem in stems.items() if stem in too_long}
 
 # %% ../../nbs/data/13_labels.ipynb #4d0d5d8d
 def item_of(name: str, stem: str) -> str:
@@ -49,7 +51,8 @@ def item_of(name: str, stem: str) -> str:
 
 
 def breaks_off(stem: str) -> bool:
-    return stem.rstrip()[-1].isalnum()
+    "Whether a stem is no whole question or sentence."
+    return not re.search(r"[?？]|\.\s", stem)
 
 
 def keyword_of(stem: str, stems: Collection[str]) -> str:

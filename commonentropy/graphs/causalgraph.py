@@ -629,7 +629,8 @@ def graph_answer(graph: CausalGraph, links: Sequence[Link], as_text: bool) -> An
     notices = [line for line in notice_lines(graph, in_full=not as_text) if line not in hints]
     figures = [link_figure(graph, link, in_full=as_text) for link in links]
     remarks = [*more, *hints, *key_line(graph), *knowledge_hint(graph)]
-    return Answer(title_of(graph), figures, remarks, notices)
+    stems = graph._labels.stem_lines(graph.nodes)
+    return Answer(title_of(graph), figures, remarks, [*notices, *stems])
 
 # %% ../../nbs/graphs/09_causalgraph.ipynb #01464e13
 def pair_in(graph: CausalGraph, a: Hashable, b: Hashable) -> NodePair:

@@ -83,7 +83,8 @@ def compact_centres(sizes: Array, pairs: Sequence[NodePair]) -> Array:
     network.add_nodes_from(range(len(sizes)))
     steps = nx.floyd_warshall_numpy(network, range(len(sizes)))
     steps[np.isinf(steps)] = steps[np.isfinite(steps)].max() + 1  # between unconnected parts
-    spread = nx.kamada_kawai_layout(network, dist=pd.DataFrame(steps).to_dict())
+    distances = {node: dict(enumerate(row)) for node, row in enumerate(steps.tolist())}
+    spread = nx.kamada_kawai_layout(network, dist=distances)
     wanted = pd.DataFrame([spread[node] for node in range(len(sizes))]).rank(pct=True).to_numpy()
 
     cell = sizes.max(axis=0)
