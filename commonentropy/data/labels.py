@@ -51,8 +51,8 @@ def item_of(name: str, stem: str) -> str:
 
 
 def breaks_off(stem: str) -> bool:
-    "Whether a stem is no whole question or sentence."
-    return not re.search(r"[?？]|\.\s", stem)
+    "Whether a stem is no whole sentence, and lacks the marks that survey tools put after one."
+    return not re.search(r"[?？]|\.\s|\[$|\s[-–]\s$", stem)
 
 
 def keyword_of(stem: str, stems: Collection[str]) -> str:
