@@ -233,3 +233,19 @@ def test_a_verdict_leads_with_a_sentence_and_keeps_its_released_values():
     assert str(verdict).startswith("A column with so few values can never rule out")
     assert verdict.graph == "latent" and verdict.headline.startswith("latent: any 2 × 2 table")
     assert "latent" not in text_of(verdict._repr_html_().partition("<details")[0])
+
+
+def test_a_third_level_does_not_reverse_the_contrast_of_two_others():
+    "Husbands earn far more than children. That wives earn more still is another matter."
+    adult = ce.datasets.load_adult()[["relationship", "marital-status", "sex", "age", "salary"]]
+    required = [(name, "salary") for name in adult if name != "salary"]
+    text = pattern_between(
+        ce.entropic_pc(adult, knowledge=ce.Knowledge(required=required)), 0, 4
+    ).text
+    assert "'Husband'" in text and "reverse" not in text
+
+
+def test_a_copy_of_the_outcome_is_not_offered_as_a_confounder(survey):
+    seen, liked = SEEN.format("Alien"), LIKED.format("Alien")
+    graph = ce.entropic_pc(survey[[seen, liked]].assign(z=(survey[liked] - 3) / 2))
+    assert graph.kind(seen, "z") and len(graph.effect(seen, liked).alternatives) == 1

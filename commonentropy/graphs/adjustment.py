@@ -118,6 +118,7 @@ def adjusted_effect(
     question = pose_question(table, treatment, outcome, earlier + named, **levels, estimating=True)
     open_names = (name for name in adjustment.undecided if name not in passed_over)
     open_columns = (table.usable_column("The graph", name) for name in open_names)
-    undecided = tuple(i for i in open_columns if not table.determines(question.x, i))
+    ends = question.x, question.y  # a column that follows from either cannot have come first
+    undecided = tuple(i for i in open_columns if not any(table.determines(e, i) for e in ends))
     warnings = order_warnings(table, adjustment, treatment, outcome, named)
     return EffectEstimate(question, estimator, estimator.fit(question), undecided, warnings)

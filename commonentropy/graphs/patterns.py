@@ -106,6 +106,11 @@ LEAST_LEFT = 0.1  # of the variance: the usual limit of 10 on its inflation
 CLEARLY = 2  # standard errors
 
 
+def some_of(rows: Indices) -> Indices:
+    "Evenly spaced rows, few enough for a quick check."
+    return rows[:: len(rows) // ROWS_TO_CHECK + 1]
+
+
 def held_correlation(
     table: Encoded, u: Array, v: Array, rows: Indices, held: Sequence[int]
 ) -> float:
@@ -139,16 +144,19 @@ def pattern_of(table: Encoded, x: int, y: int, held: Sequence[int], labels: Labe
     rows = table.complete_rows([x, y])
     if not table.row_weights[rows].any():
         return Pattern()
-    rows = rows[:: len(rows) // ROWS_TO_CHECK + 1]
-    trend = trend_of(table, x, y, rows)
+    trend = trend_of(table, x, y, some_of(rows))
     if trend and min(table.states[[x, y]]) > 2:
         text = "higher with higher" if trend > 0 else "higher with lower"
+        rows = some_of(rows)
         u, v = trend * ranks_in(table, x, rows), ranks_in(table, y, rows)
     else:
         text, sides, values = contrast_in(table, x, y, labels)
+        if not text:
+            return Pattern()
+        rows = some_of(rows[sides[rows] != 0])  # the other levels are no part of the claim
         u, v = sides[rows], values[rows]
     lasting = held_correlation(table, u, v, rows, held)
-    if text and held and lasting < -CLEARLY:
+    if held and lasting < -CLEARLY:
         names = listed((labels(table.names[i]) for i in held), 2)
         return Pattern(f"{text}, but the reverse at equal {names}")
     return Pattern(text, "" if not trend or lasting < CLEARLY else "+" if trend > 0 else "−")

@@ -306,7 +306,9 @@ def effect_figures(effect: EffectEstimate) -> list[tuple[str, str]]:
     "The two means, and their difference with and without the adjustment."
     question, fit, figures = effect._question, effect._fit, []
     means = fit.means.clip(0, 1) if effect.event else fit.means
-    measure = "Chance" if effect.event else "Mean"
+    measure = (
+        "adjusted " * bool(effect.given) + ("chance" if effect.event else "mean")
+    ).capitalize()
     for level, mean in (effect.treated, means[TREATED]), (effect.control, means[CONTROL]):
         name = f"{measure} if {brief(question.treatment)} is {brief(level)}"
         figures.append((name, amount(question, mean, fit.margin) + "%" * bool(effect.event)))

@@ -143,7 +143,7 @@ def verdict_findings(verdicts: Iterable["Verdict"]) -> list[str]:
 def least_text(verdict: "Verdict") -> str:
     "What a hidden cause is proved to need."
     if verdict.lower <= SLACK:
-        return "nothing that these rows can prove"
+        return "an amount that these rows cannot prove"
     lower = rounded_down(verdict.lower) if verdict.order else verdict.lower
     return f"at least {size_text(verdict, lower)}"
 

@@ -102,7 +102,8 @@ def pair_html(view: GraphWidget, editor: Editor, a: int, b: int) -> list[object]
     kind, links = graph.kind(x, y), [link for link in graph.links if {link.a, link.b} == {a, b}]
     trust = labels.in_text("".join(trust_text(edge_trust(graph, link)) for link in links))
     parts: list[object] = [tag("h4", f"{labels(x)} {kind or 'and'} {labels(y)}")]
-    parts.append(tag("p", pattern_between(graph, a, b).text if links else NO_LINK))
+    pattern = pattern_between(graph, a, b).text if links else ""
+    parts.append(tag("p", f"In the plain rows: {pattern}." if pattern else NO_LINK * (not links)))
     if view.request is not None:
         parts.append(tag("div", labels.in_text(view.answers)))
     parts += [tag("h4", "Correct the edge"), paragraphs([trust])]
