@@ -164,7 +164,7 @@ def test_the_console_script_runs_from_a_git_url(outside, repository, installed):
     printed = main_job(
         python, outside / "second-home", "-m", "commonentropy", outside / "garden.xlsx"
     )
-    assert re.search("rain +--- +wet", printed) and "bits" in printed
+    assert re.search("rain +--- +wet", printed) and "if 'rain' is True" in printed
     assert (outside / "second-home" / "garden-graph.png").exists()
 
 
