@@ -137,10 +137,9 @@ LOOK = ("renamed", "layouts", "focus", "min_strength", "max_entropy", "ticking")
 
 
 def checksum_of(table: Encoded) -> int:
-    return zlib.crc32(
-        table.codes.tobytes(),
-        zlib.crc32(repr(list(map(str, table.names))).encode(errors="replace")),
-    )
+    "A number that changes with the table's names or codes."
+    names = repr(list(map(str, table.names))).encode(errors="replace")
+    return zlib.crc32(table.codes.tobytes(), zlib.crc32(names))
 
 # %% ../../nbs/app/03_keeping.ipynb #3376d14d
 WORKBENCH_FORMAT, WORKBENCH_VERSION, WORKBENCH_ENDING = "commonentropy.Workbench", 1, ".workbench"
@@ -149,12 +148,13 @@ WORKBENCH_FORMAT, WORKBENCH_VERSION, WORKBENCH_ENDING = "commonentropy.Workbench
 def dump_work(work: KeptWork) -> Json:
     "The record of one table."
     (known, ticks, unsure), dataset = work.said, work.dataset
-    kind, source = ("file", dataset.source) if dataset.is_file else ("frame", None)
     if dataset.content is None:
-        kind, source = (
-            "built in",
-            next(k for k, v in BUILT_IN.items() if v.source is dataset.source),
-        )
+        kind = "built in"
+        source = next(name for name, each in BUILT_IN.items() if each.source is dataset.source)
+    elif dataset.is_file:
+        kind, source = "file", dataset.source
+    else:
+        kind, source = "frame", None
     parts = {
         "choices": vars(work.choices),
         "settings": work.settings,

@@ -228,6 +228,11 @@ def work_on(bench: Workbench) -> SimpleNamespace:
     return SimpleNamespace(**{name: getattr(bench, name) for name in ON_THE_BENCH}, **of_view)
 
 
+def all_work(bench: Workbench) -> dict[str, SimpleNamespace]:
+    "The work on each table that was opened, the chosen one last."
+    return bench.shelf | {bench.chosen: work_on(bench)}
+
+
 def open_dataset(bench: Workbench, name: str) -> None:
     "Put the present work aside, and take up that on another dataset."
     view = bench.view
@@ -256,7 +261,7 @@ def add_dataset(bench: Workbench, name: str, dataset: Dataset) -> None:
     stamp = None
     with suppress(OSError, ValueError):  # reading will say what is wrong
         stamp = hash(dataset.content()) if dataset.is_file and dataset.content else None
-    old = work_on(bench) if name == bench.chosen else bench.shelf.get(name)
+    old = all_work(bench).get(name)
     if (name, stamp) not in bench.opened:
         bench.opened[name, stamp] = new = free_name(bench, name)
         bench.datasets[new] = dataset
@@ -267,7 +272,7 @@ def add_dataset(bench: Workbench, name: str, dataset: Dataset) -> None:
 # %% ../../nbs/app/04_workbench.ipynb #f1e04607
 def kept_works(bench: Workbench) -> Iterator[KeptWork]:
     "What to store of each table."
-    for name, work in (bench.shelf | {bench.chosen: work_on(bench)}).items():
+    for name, work in all_work(bench).items():
         untouched = work.request is None and (work.said, work.choices) == (Statements(), Choices())
         if name == bench.chosen or not (untouched or work.frame is None):
             graph, table = None if work.request is None else work.learned.graph, work.learned.table
@@ -281,7 +286,7 @@ def kept_works(bench: Workbench) -> Iterator[KeptWork]:
 
 def resume(bench: Workbench, work: KeptWork) -> None:
     "Add a table with its stored work, and choose it."
-    view, here = bench.view, (bench.shelf | {bench.chosen: work_on(bench)}).get(work.name)
+    view, here = bench.view, all_work(bench).get(work.name)
     nothing_to_lose = here is None or (
         here.said in (Statements(), work.said)
         and here.choices in (Choices(), work.choices)

@@ -102,6 +102,11 @@ def bundled(name: str) -> str:
     return IMPORT_LINE.sub("", static_text(*scripts_needed(name)))
 
 # %% ../../nbs/widgets/02_controls.ipynb #499c11bf
+def problem_text(error: Exception) -> str:
+    "An error as the reader sees it. One without a message gives its name."
+    return respelled(str(error)) or repr(error)
+
+
 class Controls(anywidget.AnyWidget):  # type: ignore[misc]
     "HTML whose controls call the functions in `actions`. `refresh` writes the HTML again."
 
@@ -124,5 +129,5 @@ class Controls(anywidget.AnyWidget):  # type: ignore[misc]
             try:
                 self.actions[action](*arguments)
             except Exception as error:
-                self.problem = respelled(str(error)) or repr(error)
+                self.problem = problem_text(error)
             self.refresh()

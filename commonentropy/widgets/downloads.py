@@ -12,21 +12,12 @@ from tempfile import TemporaryDirectory
 
 from ..display.plots import save_figure
 from ..display.text import Html, save_csv
-from commonentropy.graphs.causalgraph import (
-    CausalGraph,
-    save_edges,
-)
+from ..graphs.causalgraph import CausalGraph, save_edges
 from ..graphs.formats import save_if_asked
 from ..graphs.knowledge import Knowledge
 from ..latents.result import Latents, relabelled
 from .panel import rendered
-from commonentropy.widgets.state import (
-    GraphWidget,
-    Learned,
-    answers_to,
-    is_out_of_date,
-    labelled,
-)
+from .state import GraphWidget, Learned, answers_to, is_out_of_date, labelled
 
 # %% auto #0
 __all__ = []

@@ -11,27 +11,21 @@ from functools import partial
 from typing import Any
 
 from ..data.codes import Encoded
-from ..data.report import as_argument, options_spelled, respelled
+from ..data.report import as_argument, options_spelled
 from ..display.text import Html, collapsible
 from commonentropy.graphs.causalgraph import (
     CausalGraph,
     default_min_strength,
     edge_trust,
     focus_in,
-    open_text,
     present_columns,
 )
 from ..graphs.knowledge import Knowledge, NamePair
 from ..latents.finding import find_latents
 from ..latents.result import Latents, findings_html, relabelled
 from ..verdicts.link import edge_bound
-from commonentropy.widgets.canvas import (
-    starting_places,
-    with_new_nodes,
-)
-from commonentropy.widgets.controls import (
-    as_control,
-)
+from .canvas import starting_places, with_new_nodes
+from .controls import as_control, problem_text
 from .downloads import file_writers, written_by
 from commonentropy.widgets.editing import (
     about,
@@ -156,10 +150,8 @@ def lay_out(view: GraphWidget) -> None:
 
 def set_focus(view: GraphWidget, node: int | None) -> None:
     "Show only a column and its neighbours, or with None the whole graph."
-    view.focus, view.n_layouts = (
-        None if node is None else view.graph.nodes[node],
-        view.n_layouts + 1,
-    )
+    view.focus = None if node is None else view.graph.nodes[node]
+    view.n_layouts += 1
     if view.focus not in view.layouts:
         lay_out(view)
     select(view, *([] if node is None else [node]))
@@ -188,7 +180,7 @@ def start_search(
         try:
             result, problem = work(job), ""
         except Exception as error:
-            result, problem = None, respelled(str(error)) or repr(error)
+            result, problem = None, problem_text(error)
         with view.lock:
             if job.stopped:
                 return
@@ -240,9 +232,11 @@ def put_on_screen(view: GraphWidget, learned: Learned, request: object) -> None:
     adopt(view, view.said)
     view.focus = view.focus if request is not None and view.focus in new.nodes else None
     if request is None:
-        view.layouts, view.n_layouts = {None: with_new_nodes({}, view.graph)}, view.n_layouts + 1
+        view.layouts = {None: with_new_nodes({}, view.graph)}
+        view.n_layouts += 1
     elif is_first or bool(old.lagged) != bool(new.lagged):
-        view.layouts, view.n_layouts = {None: starting_places(view.graph, 0)}, view.n_layouts + 1
+        view.layouts = {None: starting_places(view.graph, 0)}
+        view.n_layouts += 1
     else:
         view.layouts = {None: with_new_nodes(view.layouts[None], view.graph)}
     if view.focus is not None:

@@ -19,15 +19,8 @@ from commonentropy.graphs.causalgraph import (
 )
 from ..graphs.evidence import trust_text
 from ..graphs.knowledge import Knowledge
-from commonentropy.widgets.canvas import (
-    scene_of,
-)
-from commonentropy.widgets.controls import (
-    button,
-    menu,
-    paragraphs,
-    text_box,
-)
+from .canvas import scene_of
+from .controls import button, menu, paragraphs, text_box
 from .downloads import DOWNLOADS, file_writers
 from commonentropy.widgets.editing import (
     Editor,
@@ -37,19 +30,9 @@ from commonentropy.widgets.editing import (
     place_text,
     statement_buttons,
 )
-from commonentropy.widgets.inspector import (
-    edge_list,
-    tests_html,
-)
-from commonentropy.widgets.questions import (
-    question_html,
-    ticks_html,
-)
-from commonentropy.widgets.state import (
-    GraphWidget,
-    Learned,
-    is_out_of_date,
-)
+from .inspector import edge_list, tests_html
+from .questions import question_html, ticks_html
+from .state import GraphWidget, Learned, is_out_of_date
 
 # %% auto #0
 __all__ = []

@@ -381,11 +381,8 @@ class Panel:
             for control in self.form.controls.values():
                 control.widget.observe(self.control_moved, "value")
         heading = widgets.HTML(tag("b", text_html(title)))
-        form, figure, status = (
-            self.form.widget,
-            self.view.image,
-            [self.status.news, self.status.problem],
-        )
+        form, figure = self.form.widget, self.view.image
+        status = [self.status.news, self.status.problem]
         above = [figure, form, *status] if live else [form, self.run_bar.widget, *status, figure]
         parts = [heading, *above, self.view.text, self.save_bar.widget]
         self.title, self.widget = title, widgets.VBox(parts).add_class("ce-panel")

@@ -9,22 +9,11 @@ from functools import partial
 
 from ..display.text import Html
 from ..graphs.knowledge import Knowledge
-from commonentropy.widgets.controls import (
-    paragraphs,
-)
-from commonentropy.widgets.inspector import (
-    NO_DATA,
-    Asked,
-    PairAnswers,
-    answer_pages,
-)
+from .controls import paragraphs
+from .inspector import NO_DATA, Asked, PairAnswers, answer_pages
 from .jobs import Job
 from .page import inspector_html
-from commonentropy.widgets.state import (
-    GraphWidget,
-    Learned,
-    answers_to,
-)
+from .state import GraphWidget, Learned, answers_to
 
 # %% auto #0
 __all__ = []
@@ -61,10 +50,10 @@ def select(view: GraphWidget, *nodes: int) -> None:
     "Show a pair, one column, or with no argument the whole graph."
     names = tuple(view.graph.nodes[node] for node in nodes)
     view.selected, view.awaits_second = list(nodes), len(nodes) == 1
+    if len(names) != 2:
+        return put_question(view, None)
     earlier = [asked for asked in view.asked if asked[:2] == names]
-    put_question(
-        view, None if len(names) != 2 else earlier[-1] if earlier else Asked(names[0], names[1])
-    )
+    return put_question(view, earlier[-1] if earlier else Asked(names[0], names[1]))
 
 
 def click_node(view: GraphWidget, node: int) -> None:

@@ -18,31 +18,16 @@ from ..data.codes import Encoded
 from ..data.labels import Labels, labels_for
 from ..directions import OrderQuestion
 from ..display.text import Html, static_text, tag
-from commonentropy.graphs.causalgraph import (
-    CausalGraph,
-    shown_with,
-)
+from ..graphs.causalgraph import CausalGraph, shown_with
 from ..graphs.knowledge import Knowledge, NamePair
 from ..latents.result import Latents
 from ..verdicts.link import edge_verdict
-from commonentropy.widgets.canvas import (
-    Point,
-)
-from commonentropy.widgets.controls import (
-    Controls,
-    bundled,
-)
-from commonentropy.widgets.inspector import (
-    Asked,
-    Judge,
-    PairAnswers,
-    answers_under,
-)
+from .canvas import Point
+from .controls import Controls, bundled
+from .inspector import Asked, Judge, PairAnswers, answers_under
 from .jobs import Job
 from .panel import rendered
-from commonentropy.widgets.questions import (
-    Statements,
-)
+from .questions import Statements
 
 # %% auto #0
 __all__ = []
