@@ -363,3 +363,24 @@ def test_a_series_shows_each_column_once_and_is_learned_again():
     select(view, view.graph.nodes.index("x[t-2]"), 1)
     assert view.problem == "" and "higher on average" in view.inspector
     assert "y → x" not in view.inspector
+
+
+def test_the_error_of_an_earlier_pair_does_not_replace_the_answers_to_the_next(graph, monkeypatch):
+    view, may_fail = graph.widget(), threading.Event()
+
+    def pages(pair, max_entropy):
+        if pair.a == "rain":
+            may_fail.wait(60)
+            raise ValueError("about rain")
+        yield "about the season"
+
+    monkeypatch.setattr("commonentropy.widgets.selecting.answer_pages", pages)
+    view.act("select", RAIN, WET)
+    earlier = view.answering
+    view.act("select", SEASON, RAIN)
+    view.answering.join()
+    may_fail.set()
+    earlier.join()
+    assert "about the season" in view.inspector and "about rain" not in view.inspector
+    select(view, RAIN, WET)
+    assert "about rain" in view.inspector

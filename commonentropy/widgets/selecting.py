@@ -9,7 +9,7 @@ from functools import partial
 
 from ..display.text import Html
 from ..graphs.knowledge import Knowledge
-from .controls import paragraphs
+from .controls import paragraphs, problem_text
 from .inspector import NO_DATA, Asked, PairAnswers, answer_pages
 from .jobs import Job
 from .page import inspector_html
@@ -20,16 +20,21 @@ __all__ = []
 
 # %% ../../nbs/widgets/10_selecting.ipynb #b315e029
 def show_answers(view: GraphWidget, pair: PairAnswers, job: Job) -> None:
-    try:
-        for page in answer_pages(pair, view.max_entropy):
-            with view.lock:
-                if job.stopped:
-                    return
+    "Show each page of answers as it comes, until the reader asks something else."
+
+    def show(page: Html) -> None:
+        with view.lock:
+            if not job.stopped:
                 view.answers = page
                 view.inspector = inspector_html(view)
+
+    try:
+        for page in answer_pages(pair, view.max_entropy):
+            show(page)
+            if job.stopped:
+                return
     except Exception as error:
-        view.answers = paragraphs([str(error) or repr(error)], "ce-problem")
-        view.inspector = inspector_html(view)
+        show(paragraphs([problem_text(error)], "ce-problem"))
 
 
 def put_question(view: GraphWidget, asked: Asked | None) -> None:
